@@ -10,7 +10,7 @@ demo: .venv/run.stamp
 	$(BIN)/stillhook demo --out out/demo
 
 test: .venv/test.stamp .venv/wasm.stamp
-	$(BIN)/pytest -q tests/edge/test_gate.py --cov=stillhook_edge.gate --cov-branch --cov-fail-under=100
+	$(BIN)/pytest -q tests/edge/motion/test_gate.py --cov=stillhook_edge.motion.gate --cov-branch --cov-fail-under=100
 	$(BIN)/pytest -n auto --dist worksteal
 
 lint: .venv/lint.stamp

@@ -9,9 +9,9 @@ import msgpack
 import numpy as np
 
 from benchmarks.plain import make_config, plain_sheet, plain_table, sections
-from stillhook.excitation import design_input, stated_period
+from stillhook.experiments.excitation import design_input, stated_period
 from stillhook.ropes import sheet_lengths
-from stillhook.simulator import SimulatedCrane
+from stillhook.simulation.simulator import SimulatedCrane
 from stillhook.tables.counts import Scale
 from stillhook.tables.reading import StoredTable
 from stillhook.tables.writing import Rope, pack_table, seal

@@ -5,21 +5,20 @@ import json
 import os
 import sys
 
-from stillhook_edge import pins
 from stillhook_edge.controller import Controller
+from stillhook_edge.devices.wiring import wire_drive, wire_sensors
+from stillhook_edge.link.ports import ConsolePort, EitherPort, UartPort
+from stillhook_edge.link.server import Server
 from stillhook_edge.loop import Loop
-from stillhook_edge.modbus_drive import ModbusDrive
-from stillhook_edge.ports import ConsolePort, EitherPort, UartPort
-from stillhook_edge.server import Server
 from stillhook_edge.settings import Settings, whole
-from stillhook_edge.store import Store
+from stillhook_edge.storage.store import Store
 from stillhook_shared import protocol
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from stillhook_edge.hints import Clock, Device, Drive, Port
+    from stillhook_edge.hints import Clock, Port
 
 FOLDER = "stillhook"
 CRASH_PAUSE_MS = 1500
@@ -53,25 +52,15 @@ def assemble(
 ) -> Loop:
     with open(folder + "/settings.json") as file:
         values = json.load(file)
-    drive: Drive
-    if "modbus" in values:
-        drive = ModbusDrive(UartPort(machine, values["modbus"]), clock, values["modbus"])
-    else:
-        drive = pins.PwmDrive(machine, values["pwm"])
+    drive = wire_drive(machine, clock, values)
     # A drive may still hold a command from before the restart.
     drive.halt()
 
-    sensors: list[Device] = [pins.Inputs(machine, values)]
-    if "encoder" in values:
-        sensors.append(pins.QuadratureEncoder(machine, values["encoder"]))
-    if "sway_sensor" in values:
-        sensors.append(pins.SwaySensor(machine, values["sway_sensor"]))
-    if "rope_sensor" in values:
-        sensors.append(pins.RopeSensor(machine, values["rope_sensor"]))
+    sensors = wire_sensors(machine, values)
     store = Store(folder, Settings(values))
     # Checking the tables leaves garbage, between which the large buffers would not fit.
     gc.collect()
-    controller = Controller(store, drive, tuple(sensors))
+    controller = Controller(store, drive, sensors)
     planned = _take_mark(folder, INSTALLED_MARK)
     if _take_mark(folder, CRASH_MARK):
         controller.trip(protocol.EXCEPTION)

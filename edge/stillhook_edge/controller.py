@@ -3,24 +3,24 @@
 import gc
 
 from stillhook_edge.arithmetic import clamp
-from stillhook_edge.gate import Gate, Limits, hoisted
-from stillhook_edge.journal import Journal
-from stillhook_edge.readings import Readings
-from stillhook_edge.recorder import Recorder
-from stillhook_edge.standstill import Standstill
-from stillhook_edge.stop import Stop
+from stillhook_edge.devices.readings import Readings
+from stillhook_edge.motion.gate import Gate, Limits, hoisted
+from stillhook_edge.motion.recorder import Recorder
+from stillhook_edge.motion.standstill import Standstill
+from stillhook_edge.motion.stop import Stop
+from stillhook_edge.storage.journal import Journal
 from stillhook_shared import protocol
 from stillhook_shared.blend import Blend
-from stillhook_shared.lookup import require_inside, sheet_for
 from stillhook_shared.protocol import FAULT, IDLE, MOVING, NO_TABLE, STOPPING, UPDATING
 from stillhook_shared.refusal import Refusal, degrees
 from stillhook_shared.table import MAX_TICKS, TICKS_PER_S
+from stillhook_shared.table.lookup import require_inside, sheet_for
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from stillhook_edge.hints import Device, Drive, Source
-    from stillhook_edge.store import Store
-    from stillhook_edge.update import Update
+    from stillhook_edge.storage.store import Store
+    from stillhook_edge.storage.update import Update
     from stillhook_shared.table import Sheet, Table
 
 TRANSITIONS = {

@@ -2,7 +2,7 @@
 
 from typing import Any, Protocol
 
-from stillhook_edge.readings import Readings
+from stillhook_edge.devices.readings import Readings
 
 
 class Device(Protocol):

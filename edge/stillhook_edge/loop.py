@@ -7,7 +7,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from stillhook_edge.controller import Controller
     from stillhook_edge.hints import Clock, Watchdog
-    from stillhook_edge.server import Server
+    from stillhook_edge.link.server import Server
 
 
 class Loop:

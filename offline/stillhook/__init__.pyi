@@ -2,14 +2,14 @@ from .building import build
 from .checking import check
 from .comparing import compare
 from .config import Config
-from .config_file import init, load_config
+from .config.file import init, load_config
 from .errors import StillhookError
-from .experiments import excite, simulate
+from .experiments.inputs import excite, simulate
 from .prediction import predict
 from .recordings import load_runs, merge, read_runs
 from .run import Run
-from .simulator import SimulatedCrane
-from .tables import export, inspect, move_commands
+from .simulation.simulator import SimulatedCrane
+from .tables.reading import export, inspect, move_commands
 from .tuning import Grids, tune
 
 __all__ = [

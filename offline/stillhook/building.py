@@ -9,20 +9,20 @@ from typing import Any
 from stillhook import cache
 from stillhook.checking import assess_site
 from stillhook.config import Config
-from stillhook.envelope import Envelope
 from stillhook.errors import PlanError, VerificationError
 from stillhook.fastest import plan_sheet
 from stillhook.fastest.advice import advise
 from stillhook.fastest.search import Unreachable
 from stillhook.files import refuse_overwrite, write_atomically
-from stillhook.pair_sheet import plan_pairs
+from stillhook.paper.pair_sheet import plan_pairs
+from stillhook.parallel.workers import Progress, Workers, quiet
 from stillhook.recordings import recording_paths
 from stillhook.ropes import Group, band, runs_at, sheet_lengths
 from stillhook.run import TICK_S
-from stillhook.tables import inspect
 from stillhook.tables.counts import Scale
+from stillhook.tables.reading import inspect
 from stillhook.tables.writing import Rope, SheetPlan, pack_table
-from stillhook.workers import Progress, Workers, quiet
+from stillhook.world.envelope import Envelope
 
 
 def build(

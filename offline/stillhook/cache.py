@@ -16,8 +16,8 @@ from stillhook import paper, world
 from stillhook.config import PlannerSection
 from stillhook.errors import StillhookError
 from stillhook.files import write_atomically
+from stillhook.parallel.workers import on_one_thread
 from stillhook.run import Array, Run
-from stillhook.workers import on_one_thread
 
 MAX_CACHE_BYTES = 2**30
 _SUFFIX = ".stillhook-model"

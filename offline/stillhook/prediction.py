@@ -8,10 +8,10 @@ from stillhook.checking import assess
 from stillhook.config import Config
 from stillhook.errors import RecordingError
 from stillhook.files import refuse_overwrite
+from stillhook.parallel.workers import on_one_thread
 from stillhook.recordings import load_runs, recording_paths, write_run
 from stillhook.recordings.load import read_opening
 from stillhook.run import Run
-from stillhook.workers import on_one_thread
 
 KNOWN_SAMPLES = 20
 

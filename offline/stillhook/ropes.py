@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stillhook.config import Config
-from stillhook.envelope import UNSEEN_FREQUENCY_ERROR, Envelope
 from stillhook.errors import ConfigError
 from stillhook.run import GRAVITY, Array, Run
 from stillhook.tables.writing import Rope
 from stillhook.world import WorldModel
+from stillhook.world.envelope import UNSEEN_FREQUENCY_ERROR, Envelope
 from stillhook_shared.table import MAX_SHEETS
 
 # An ideal pendulum's squared period per metre, and how far a crane's clock may put it off.

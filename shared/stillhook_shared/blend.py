@@ -1,8 +1,8 @@
 """Stream profiles from a table and mix them into one command per tick, without allocating."""
 
-from stillhook_shared.lookup import ONE, WEIGHT_BITS, pick
 from stillhook_shared.table import ESCAPE
-from stillhook_shared.unpack import malformed
+from stillhook_shared.table.lookup import ONE, WEIGHT_BITS, pick
+from stillhook_shared.table.unpack import malformed
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stillhook_edge.arithmetic import MAX_DENOMINATOR, Ratio, length
-from stillhook_edge.signature import Signature
+from stillhook_edge.storage.signature import Signature
 
 SMALL = st.integers(-(2**30) + 1, 2**30 - 1)
 

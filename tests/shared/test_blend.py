@@ -11,8 +11,8 @@ from stillhook.tables.counts import Scale
 from stillhook.tables.reading import play
 from stillhook.tables.writing import pack_table
 from stillhook_shared.blend import Cursor
-from stillhook_shared.lookup import ONE, pick
 from stillhook_shared.refusal import Refusal
+from stillhook_shared.table.lookup import ONE, pick
 from tests.support import make_config, open_table, plain_sheet, plain_table
 
 TABLES = {layout: open_table(plain_table(layout)) for layout in ("distance", "pair")}

@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from stillhook.config import Config
-from stillhook.config_controller import ControllerSection
-from stillhook_tools.board_settings import board_settings
-from stillhook_tools.bundling import BOARD_PACKAGES, bundle
-from stillhook_tools.interpreter import find_interpreter
+from stillhook.config.controller import ControllerSection
+from stillhook_tools.board.settings import board_settings
+from stillhook_tools.virtual.interpreter import find_interpreter
 
-PACKAGES = (*BOARD_PACKAGES, "benchmarks.on_board")
+PROGRAMS = "benchmarks.on_board"
 
 # The wiring that `on_board.rig` answers to.
 WIRING: dict[str, Any] = {
@@ -51,13 +50,12 @@ def board_folder(folder: Path, config: Config) -> str:
 
 
 def run_on_board(program: str, heap_kib: int | None = None, timeout: float = 200) -> str:
-    """What a program prints, bundled with the runtime as `install` bundles it."""
+    """What a program prints, with the runtime compiled as `install` compiles it."""
     interpreter = find_interpreter()
     if interpreter.name != "MicroPython":
         raise RuntimeError("this needs MicroPython: put `micropython` on PATH")
     with tempfile.TemporaryDirectory() as folder:
-        source = bundle(textwrap.dedent(program), PACKAGES)
-        command = interpreter.prepare(source, Path(folder), heap_kib, lean=False)
+        command = interpreter.prepare(textwrap.dedent(program), Path(folder), heap_kib, [PROGRAMS])
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=timeout)
     # The packaged interpreter exits with 0 even after an exception.
     if done.returncode or "Traceback" in done.stdout + done.stderr:

@@ -10,16 +10,16 @@ import numpy as np
 import stillhook
 from benchmarks.common import Page, Results, table
 from benchmarks.plain import make_config
+from stillhook.comparing.waypoint import Pendulum
 from stillhook.config import Limits
-from stillhook.envelope import Envelope
 from stillhook.fastest.program import PEAK_AIM, RESIDUAL_AIM, Bounds, Program, SolverFailure
 from stillhook.fastest.shape import Shape
+from stillhook.parallel.workers import Workers
 from stillhook.run import TICK_S, Array
-from stillhook.simulator import SimulatedCrane
+from stillhook.simulation.simulator import SimulatedCrane
+from stillhook.simulation.trials import command_peaks, sway_over_ropes
 from stillhook.tables.reading import StoredTable
-from stillhook.trials import command_peaks, sway_over_ropes
-from stillhook.waypoint import Pendulum
-from stillhook.workers import Workers
+from stillhook.world.envelope import Envelope
 
 LIMITS = {"speed_rad_s": 0.1724, "acceleration_rad_s2": 0.2, "rope_tolerance": 0.04}
 GRID = {"from_deg": -180, "to_deg": 180, "step_deg": 5}

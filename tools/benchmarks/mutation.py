@@ -13,10 +13,10 @@ from collections.abc import Iterator
 import pytest
 
 from benchmarks.common import ROOT, Results
-from stillhook_tools.bundling import source_of
+from stillhook_tools.board.compiling import source_path
 
-MODULES = ("stillhook_edge.gate", "stillhook_edge.tracking")
-TESTS = ROOT / "tests" / "edge" / "test_gate.py"
+MODULES = ("stillhook_edge.motion.gate", "stillhook_edge.motion.tracking")
+TESTS = ROOT / "tests" / "edge" / "motion" / "test_gate.py"
 
 SWAPS: dict[type, list[type]] = {
     ast.Gt: [ast.GtE, ast.Lt],
@@ -110,9 +110,10 @@ def passes(module: str, source: str) -> bool:
 def measure() -> Results:
     tried, survivors = 0, []
     for module in MODULES:
-        if not passes(module, source_of(module)):
+        original = source_path(module).read_text(encoding="utf-8")
+        if not passes(module, original):
             raise RuntimeError(f"the tests fail on {module} as it is")
-        for change, source in mutants(source_of(module)):
+        for change, source in mutants(original):
             tried += 1
             if passes(module, source):
                 survivors.append(change)

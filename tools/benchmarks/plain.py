@@ -2,8 +2,8 @@
 
 from typing import Any, Literal
 
+from stillhook.comparing.shapers import trapezoid
 from stillhook.config import Config
-from stillhook.shapers import trapezoid
 from stillhook.tables.counts import Scale, micro
 from stillhook.tables.writing import Rope, SheetPlan, pack_table
 

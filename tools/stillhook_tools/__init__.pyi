@@ -1,11 +1,11 @@
-from .crane import Crane, stop
+from .board.installation import install
+from .client.crane import Crane, stop
+from .client.keys import read_key
+from .client.recording import record
 from .demonstration import demo
-from .installation import install
-from .keys import read_key
-from .recording import record
+from .plots.tuning import plot_tuning
 from .reporting import report
-from .tuning_plot import plot_tuning
-from .virtual import VirtualCrane
+from .virtual.crane import VirtualCrane
 
 __all__ = [
     "Crane",

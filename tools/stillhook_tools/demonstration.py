@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 import stillhook
+from stillhook.comparing.shapers import trapezoid
 from stillhook.config import Config
-from stillhook.config_file import CONFIG_NAME, template
+from stillhook.config.file import CONFIG_NAME, template
 from stillhook.files import write_atomically
+from stillhook.parallel.workers import Progress, quiet
 from stillhook.run import Array
-from stillhook.shapers import trapezoid
-from stillhook.trials import try_move
-from stillhook.workers import Progress, quiet
-from stillhook_tools.crane import Crane
-from stillhook_tools.interpreter import find_interpreter
-from stillhook_tools.plots import moves_figure, png
-from stillhook_tools.virtual import VirtualCrane
+from stillhook.simulation.trials import try_move
+from stillhook_tools.client.crane import Crane
+from stillhook_tools.plots.figures import moves_figure, png
+from stillhook_tools.virtual.crane import VirtualCrane
+from stillhook_tools.virtual.interpreter import find_interpreter
 
 START_DEG, TARGET_DEG = 0.0, 47.3
 SPEED = 4.0

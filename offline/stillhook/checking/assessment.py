@@ -13,9 +13,9 @@ from stillhook.checking.held_out import prediction_errors
 from stillhook.checking.single import Swing, measure_swing, noise_of
 from stillhook.config import CraneSection
 from stillhook.errors import ModelError
-from stillhook.excitation import stated_period
+from stillhook.experiments.excitation import stated_period
+from stillhook.parallel.workers import on_one_thread
 from stillhook.run import TICK_S, Run
-from stillhook.workers import on_one_thread
 from stillhook.world import WorldModel
 from stillhook.world.drive import Drive, fit_drive
 from stillhook.world.frame import to_world

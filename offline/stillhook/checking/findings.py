@@ -9,7 +9,7 @@ import numpy as np
 
 from stillhook.checking.single import Axes, Swing
 from stillhook.config import CraneSection
-from stillhook.excitation import stated_period
+from stillhook.experiments.excitation import stated_period
 from stillhook.run import GRAVITY
 from stillhook.world import WorldModel
 

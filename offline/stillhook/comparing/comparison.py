@@ -12,15 +12,15 @@ from stillhook import cache
 from stillhook.checking import assess
 from stillhook.comparing.judging import FIGURES, Outcome, fitted_crane, judge
 from stillhook.comparing.methods import METHODS, Method, Task
+from stillhook.comparing.waypoint import Pendulum
 from stillhook.config import Config
-from stillhook.envelope import Envelope
 from stillhook.errors import ModelError, PlanError
+from stillhook.parallel.workers import Progress, on_one_thread, quiet
 from stillhook.recordings import load_runs
 from stillhook.run import Array, Run
-from stillhook.simulator import SimulatedCrane
+from stillhook.simulation.simulator import SimulatedCrane
 from stillhook.tables.counts import micro
-from stillhook.waypoint import Pendulum
-from stillhook.workers import Progress, on_one_thread, quiet
+from stillhook.world.envelope import Envelope
 
 CAVEAT = (
     "All results are simulated. The judge is stillhook's SimulatedCrane, fitted to the same "

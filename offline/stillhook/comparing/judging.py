@@ -8,9 +8,9 @@ import numpy as np
 
 from stillhook.config import Config
 from stillhook.run import GRAVITY, TICK_S, Array, Run
-from stillhook.simulator import SimulatedCrane
-from stillhook.trials import command_peaks, sway_over_ropes, try_move
-from stillhook.verification import DISTANCE_TOLERANCE_RAD
+from stillhook.simulation.simulator import SimulatedCrane
+from stillhook.simulation.trials import command_peaks, sway_over_ropes, try_move
+from stillhook.tables.verification import DISTANCE_TOLERANCE_RAD
 from stillhook.world import WorldModel
 
 ARRIVED_RAD = 0.035

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from functools import partial
 
 from stillhook.comparing.ramps import best_shaped
+from stillhook.comparing.shapers import SHAPERS, trapezoid
+from stillhook.comparing.waypoint import PAPER_BOUNDS, Bounds, Pendulum, plan_waypoints
 from stillhook.config import Config, Limits
-from stillhook.envelope import Envelope
 from stillhook.fastest import FastestPlanner
 from stillhook.paper import PaperPlanner
 from stillhook.run import Array
-from stillhook.shapers import SHAPERS, trapezoid
 from stillhook.tables.counts import MICRO, Scale, micro
-from stillhook.waypoint import PAPER_BOUNDS, Bounds, Pendulum, plan_waypoints
+from stillhook.world.envelope import Envelope
 
 # The commands, and a remark on them if one is due.
 Planned = tuple[Array, str | None]

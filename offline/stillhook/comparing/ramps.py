@@ -11,14 +11,14 @@ from functools import reduce
 
 import numpy as np
 
+from stillhook.comparing.shapers import moving_average, shaper
 from stillhook.config import Config, PlannerSection
-from stillhook.envelope import Envelope
 from stillhook.errors import PlanError
 from stillhook.run import TICK_S, Array
-from stillhook.shapers import moving_average, shaper
+from stillhook.simulation.trials import command_peaks
 from stillhook.tables.counts import Scale
-from stillhook.trials import command_peaks
-from stillhook.verification import ROUNDING_RESERVE, allowances
+from stillhook.tables.verification import ROUNDING_RESERVE, allowances
+from stillhook.world.envelope import Envelope
 
 MAX_EXTRA_PERIODS = 4
 # Lengths are tried a tick apart, or this share of a period or of their offset if that is more.

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import daqp
 import numpy as np
 
-from stillhook.envelope import Envelope
 from stillhook.fastest.shape import Shape
 from stillhook.run import TICK_S, Array
+from stillhook.world.envelope import Envelope
 from stillhook.world.frame import Plane
 
 MAX_ROUNDS = 40

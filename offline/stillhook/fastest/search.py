@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from stillhook.config import Limits
-from stillhook.envelope import Envelope
 from stillhook.errors import PlanError
 from stillhook.fastest.program import Bounds, Program, SolverFailure
 from stillhook.fastest.shape import make_shape
 from stillhook.run import TICK_S, Array
 from stillhook.tables.counts import MICRO, Counts, Scale
+from stillhook.world.envelope import Envelope
 
 MAX_MOVE_S = 900.0
 MAX_EXTRA_PERIODS = 8

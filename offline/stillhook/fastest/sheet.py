@@ -6,12 +6,12 @@ from dataclasses import replace
 from functools import partial
 
 from stillhook.config import Config
-from stillhook.envelope import Envelope
 from stillhook.fastest.search import FastestPlanner, Unreachable
+from stillhook.parallel.workers import Workers
 from stillhook.tables.counts import Counts, micro
+from stillhook.tables.verification import Breach, Move, verify_spread
 from stillhook.tables.writing import Rope, SheetPlan
-from stillhook.verification import Breach, Move, verify_spread
-from stillhook.workers import Workers
+from stillhook.world.envelope import Envelope
 
 # Each plan starts from the one before it in its chain. The length is fixed, so that a table does
 # not depend on the number of workers.

@@ -15,15 +15,15 @@ from stillhook.errors import TableError
 from stillhook.files import read_bytes, refuse_overwrite, write_columns
 from stillhook.run import TICK_S, Array
 from stillhook.tables.counts import MICRO, micro
-from stillhook.units import millimetres
+from stillhook.tables.units import millimetres
 from stillhook_shared.blend import Blend
-from stillhook_shared.integrity import check_digest, check_profiles, finish
-from stillhook_shared.lookup import sheet_for
 from stillhook_shared.refusal import Refusal
 from stillhook_shared.table import Sheet, Table
+from stillhook_shared.table.integrity import check_digest, check_profiles, finish
+from stillhook_shared.table.lookup import sheet_for
 
 if TYPE_CHECKING:
-    from stillhook.envelope import Envelope
+    from stillhook.world.envelope import Envelope
 
 MAX_TABLE_BYTES = 64 * 2**20
 
@@ -62,8 +62,8 @@ class StoredTable:
         """The model and the band of ropes that a sheet was verified on."""
         from pydantic import TypeAdapter
 
-        from stillhook.envelope import Envelope
         from stillhook.world import WorldModel
+        from stillhook.world.envelope import Envelope
 
         with self._described() as content:
             stored = content["sheets"][sheet]

@@ -11,10 +11,10 @@ import msgpack
 import numpy as np
 
 from stillhook.config import Config
-from stillhook.envelope import Envelope
 from stillhook.errors import PlanError
 from stillhook.tables.counts import Counts, Scale, micro, micro_limit
 from stillhook.world import WorldModel
+from stillhook.world.envelope import Envelope
 from stillhook_shared.table import DIGEST_BYTES, ESCAPE, FORMAT, RECORD, TICK_MS
 
 MAX_PROFILES = 2**16

@@ -10,7 +10,7 @@ from typing import Any
 
 from stillhook import cache
 from stillhook.errors import StillhookError
-from stillhook.workers import Workers
+from stillhook.parallel.workers import Workers
 
 Rows = list[dict[str, Any]]
 

@@ -11,11 +11,11 @@ from stillhook.paper.hankel import Hankel
 from stillhook.paper.model import ORDER
 from stillhook.paper.selection import select_columns
 from stillhook.paper.truncation import Spectrum
+from stillhook.parallel.workers import Workers, on_one_thread
 from stillhook.prediction import KNOWN_SAMPLES
 from stillhook.run import Run
 from stillhook.tuning.grids import Grids
 from stillhook.tuning.journal import Journal, Rows
-from stillhook.workers import Workers, on_one_thread
 
 
 def search_models(

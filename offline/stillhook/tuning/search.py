@@ -8,18 +8,18 @@ from typing import Any
 
 from stillhook.checking import assess
 from stillhook.config import Config
-from stillhook.envelope import Envelope
 from stillhook.errors import ConfigError, ModelError, PlanError
 from stillhook.files import refuse_overwrite, write_atomically
+from stillhook.parallel.workers import Progress, Workers, quiet
 from stillhook.recordings import load_runs, read_runs, recording_paths
 from stillhook.tables.counts import micro
+from stillhook.tables.verification import Move
 from stillhook.tuning import holdout, score
 from stillhook.tuning.grids import Grids
 from stillhook.tuning.journal import Journal, Rows
 from stillhook.tuning.model_search import search_models
 from stillhook.tuning.weight_search import search_weights
-from stillhook.verification import Move
-from stillhook.workers import Progress, Workers, quiet
+from stillhook.world.envelope import Envelope
 
 MODEL_KEYS = ("columns", "threshold", "simulation_sparsity")
 WEIGHT_KEYS = ("sparsity", "tracking", "smoothness")

@@ -5,16 +5,16 @@ from itertools import product
 
 from stillhook import cache
 from stillhook.config import Config
-from stillhook.envelope import Envelope
 from stillhook.errors import PlanError
 from stillhook.paper import PaperPlanner
+from stillhook.parallel.workers import Workers
 from stillhook.run import Array, Run
 from stillhook.tables.counts import MICRO, Scale
+from stillhook.tables.verification import Move
 from stillhook.tuning.grids import Grids
 from stillhook.tuning.journal import Journal, Rows
 from stillhook.tuning.judging import judge
-from stillhook.verification import Move
-from stillhook.workers import Workers
+from stillhook.world.envelope import Envelope
 
 
 def search_weights(

@@ -7,7 +7,7 @@ import vfs
 
 from benchmarks.on_board.rig import Rig
 from stillhook_shared import protocol
-from stillhook_shared.integrity import check_profiles, finish
+from stillhook_shared.table.integrity import check_profiles, finish
 
 BLOCK, BLOCKS = 4096, 32
 

@@ -6,7 +6,7 @@ A Modbus drive hangs on UART 1 and the host on UART 0. Nothing here allocates on
 import struct
 
 from stillhook_edge.board import assemble
-from stillhook_edge.modbus import crc16
+from stillhook_edge.devices.modbus import crc16
 from stillhook_shared import protocol
 from stillhook_shared.frames import Decoder, Encoder
 

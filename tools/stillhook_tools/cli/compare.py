@@ -42,8 +42,8 @@ def compare(
     show(comparison.summary, as_json, _text)
     if out:
         from stillhook.files import write_atomically
-        from stillhook_tools.comparison_plot import comparison_figure
-        from stillhook_tools.plots import png
+        from stillhook_tools.plots.comparison import comparison_figure
+        from stillhook_tools.plots.figures import png
 
         write_atomically(out, png(comparison_figure(comparison)))
 

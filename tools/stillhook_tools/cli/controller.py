@@ -23,7 +23,7 @@ from stillhook_tools.cli.options import (
     angle_option,
 )
 from stillhook_tools.cli.output import grid, progress_bars, records, show
-from stillhook_tools.link import DEFAULT_BAUD
+from stillhook_tools.client.link import DEFAULT_BAUD
 
 app = typer.Typer()
 

@@ -77,7 +77,7 @@ def simulate(
 
 @app.command()
 def check(config: ConfigPath, as_json: Json = False) -> None:
-    """Are the recordings good enough to build on, and if not, why? Exits with 1 if they fail."""
+    """Judge whether the recordings are good enough to build on. Exits with 1 if they fail."""
     result = stillhook.check(stillhook.load_config(config))
     show(result, as_json, _check_text)
     if result["verdict"] == "fail":

@@ -11,7 +11,7 @@ import numpy as np
 
 from stillhook.cache import runs_digest
 from stillhook.config import Config
-from stillhook.config_file import load_config
+from stillhook.config.file import load_config
 from stillhook.errors import StillhookError
 from stillhook.prediction import KNOWN_SAMPLES
 from stillhook.recordings import load_groups, recording_paths

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stillhook.envelope import Envelope
+from stillhook.comparing.shapers import trapezoid
 from stillhook.errors import StillhookError
 from stillhook.run import Array, Run
-from stillhook.shapers import trapezoid
+from stillhook.world.envelope import Envelope
 from stillhook_tools.reporting.survey import Figures, Move, Survey
 
 ROPE_POINTS = 41

@@ -10,7 +10,7 @@ import numpy as np
 from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
-from stillhook_tools import plots
+from stillhook_tools.plots import figures as plots
 from stillhook_tools.reporting.evidence import PERIODS_PREDICTED, Evidence
 from stillhook_tools.reporting.examples import Example, band, rope_errors
 from stillhook_tools.reporting.survey import Maps, Move, Survey

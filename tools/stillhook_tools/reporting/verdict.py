@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from stillhook.verification import DISTANCE_TOLERANCE_RAD
+from stillhook.tables.verification import DISTANCE_TOLERANCE_RAD
 from stillhook_tools.reporting.survey import Move, Survey
 
 # A table keeps its limits rounded down to a millionth.

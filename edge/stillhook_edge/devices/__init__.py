@@ -1,0 +1,1 @@
+"""Drives and sensors. A board imports only those that it is wired for."""

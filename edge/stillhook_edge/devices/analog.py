@@ -1,0 +1,63 @@
+"""Sway and rope sensors on analog inputs."""
+
+from stillhook_edge.arithmetic import Ratio
+from stillhook_edge.devices.readings import NEVER_MS, older
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from stillhook_edge.devices.readings import Readings
+
+# An analog reading this near either rail means a broken or shorted wire.
+RAIL_MARGIN = 512
+
+
+class Analog:
+    """One analog input, scaled about its zero."""
+
+    def __init__(self, machine: "Any", pin: int, zero: int, scale: "list[int]") -> None:
+        self._adc = machine.ADC(machine.Pin(pin))
+        if hasattr(machine.ADC, "ATTN_11DB"):
+            self._adc.atten(machine.ADC.ATTN_11DB)
+        self._zero, self._scale = zero, Ratio(*scale)
+
+    def value(self) -> "int | None":
+        raw = self._adc.read_u16()
+        return self._scale.of(raw - self._zero) if RAIL_MARGIN < raw < 65535 - RAIL_MARGIN else None
+
+
+class SwaySensor:
+    """Radial and tangential sway as two voltages."""
+
+    def __init__(self, machine: "Any", values: "dict[str, Any]") -> None:
+        self._radial, self._tangential = (
+            Analog(machine, *values[a]) for a in ("radial", "tangential")
+        )
+        self._age_ms = NEVER_MS
+
+    def poll(self, elapsed_ms: int) -> None:
+        self._age_ms = older(self._age_ms, elapsed_ms)
+
+    def read(self, readings: "Readings") -> None:
+        radial, tangential = self._radial.value(), self._tangential.value()
+        if radial is not None and tangential is not None:
+            readings.radial, readings.tangential, self._age_ms = radial, tangential, 0
+        readings.sway_age_ms = self._age_ms
+
+
+class RopeSensor:
+    """The rope's length as a voltage."""
+
+    def __init__(self, machine: "Any", values: "dict[str, Any]") -> None:
+        self._input, self._lowest_mm = Analog(machine, *values["input"]), values["lowest_mm"]
+        self._age_ms = NEVER_MS
+
+    def poll(self, elapsed_ms: int) -> None:
+        self._age_ms = older(self._age_ms, elapsed_ms)
+
+    def read(self, readings: "Readings") -> None:
+        more = self._input.value()
+        if more is not None:
+            readings.rope_mm, self._age_ms = self._lowest_mm + more, 0
+        readings.rope_age_ms = self._age_ms

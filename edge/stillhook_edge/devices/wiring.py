@@ -1,0 +1,37 @@
+"""Build the devices that a board's settings name. Those of other boards are never imported."""
+
+from stillhook_edge.devices.inputs import Inputs
+from stillhook_edge.link.ports import UartPort
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from stillhook_edge.hints import Clock, Device, Drive
+
+
+def wire_drive(machine: "Any", clock: "Clock", values: "dict[str, Any]") -> "Drive":
+    if "modbus" in values:
+        from stillhook_edge.devices.modbus_drive import ModbusDrive
+
+        return ModbusDrive(UartPort(machine, values["modbus"]), clock, values["modbus"])
+    from stillhook_edge.devices.pwm import PwmDrive
+
+    return PwmDrive(machine, values["pwm"])
+
+
+def wire_sensors(machine: "Any", values: "dict[str, Any]") -> "tuple[Device, ...]":
+    sensors: list[Device] = [Inputs(machine, values)]
+    if "encoder" in values:
+        from stillhook_edge.devices.encoder import QuadratureEncoder
+
+        sensors.append(QuadratureEncoder(machine, values["encoder"]))
+    if "sway_sensor" in values:
+        from stillhook_edge.devices.analog import SwaySensor
+
+        sensors.append(SwaySensor(machine, values["sway_sensor"]))
+    if "rope_sensor" in values:
+        from stillhook_edge.devices.analog import RopeSensor
+
+        sensors.append(RopeSensor(machine, values["rope_sensor"]))
+    return tuple(sensors)

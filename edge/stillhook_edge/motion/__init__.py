@@ -1,0 +1,1 @@
+"""The safety gate, and every source of commands that passes it."""

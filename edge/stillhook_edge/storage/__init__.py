@@ -1,0 +1,1 @@
+"""What the board keeps: tables, their updates, and the journal."""

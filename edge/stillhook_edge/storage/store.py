@@ -1,0 +1,139 @@
+"""Tables on the board's file system: one active, one previous, and a spare slot for the next.
+
+A small file names the active and the previous slot. Renaming over it is the switch, and littlefs
+does that atomically.
+"""
+
+import gc
+import hashlib
+import os
+
+from stillhook_shared.refusal import Refusal
+from stillhook_shared.table import Table
+from stillhook_shared.table.integrity import check_digest, finish
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from stillhook_edge.settings import Settings
+    from stillhook_shared.hints import Hash, Steps
+
+SLOTS = "abc"
+NO_SLOT = "-"
+
+
+class Slot:
+    """A stored table. It has `table` and `sha256` once `check` has run to its end."""
+
+    table: Table
+    sha256: bytes
+
+    def __init__(self, name: str, path: str) -> None:
+        self.name = name
+        self.file: Any = open(path, "rb")
+
+    def check(self, settings: "Settings", signature: "Hash | None" = None) -> "Steps":
+        """Is it whole, readable, for this crane, and within this board's limits?"""
+        whole = hashlib.sha256()
+        yield from check_digest(self.file, (whole, signature) if signature else (whole,))
+        gc.collect()
+        table = Table(self.file)
+        if table.crane != settings.crane:
+            raise Refusal(
+                "wrong_crane",
+                "the table is for '%s' and this is '%s'" % (table.crane, settings.crane),
+            )
+        for name, asked, allowed in (
+            ("speed in urad/s", table.speed_urad_s, settings.speed),
+            ("acceleration in urad/s2", table.acceleration_urad_s2, settings.acceleration),
+        ):
+            if asked > allowed:
+                raise Refusal(
+                    "beyond_limits",
+                    "the table's %s is %d, over the board's %d; build it within that"
+                    % (name, asked, allowed),
+                )
+        self.table, self.sha256 = table, whole.digest()
+
+    def release(self) -> None:
+        """Keep only name and digest, which is all that a table out of use needs."""
+        self.file.close()
+        self.file = None
+        del self.table
+
+
+class Store:
+    """`folder` must exist. `fell_back` tells that the active table failed its check at start-up."""
+
+    def __init__(self, folder: str, settings: "Settings") -> None:
+        self._folder = folder
+        self.settings = settings
+        self.key = self._read("key")
+        self._names = names = "".join(chr(byte) for byte in self._read("slots") or b"")
+        self.active = self._load(names[:1])
+        self.previous = self._load(names[1:2])
+        self.fell_back = names[:1] not in ("", NO_SLOT) and not self.active
+        if not self.active:
+            self.active, self.previous = self.previous, None
+        elif self.previous:
+            self.previous.release()
+
+    def path(self, name: str) -> str:
+        return "%s/table_%s" % (self._folder, name)
+
+    def clear_spare(self) -> str:
+        """Delete whatever the `slots` file does not name, and return a free slot's name.
+
+        A named slot is kept even if it failed its check: start-up would trust what is put there,
+        and corrected settings may make it usable again.
+        """
+        spare = [name for name in SLOTS if name not in self._names[:2]]
+        for name in spare:
+            try:
+                os.remove(self.path(name))
+            except OSError:
+                pass
+        return spare[0]
+
+    def free_bytes(self) -> int:
+        """What a new table can take, less what the file system needs to link its blocks."""
+        if not hasattr(os, "statvfs"):
+            return 1 << 29
+        status = os.statvfs(self._folder)
+        return min(max(status[4] - 4, 0) * (status[1] - 16), 1 << 29)
+
+    def inactive_bytes(self) -> int:
+        """What giving up all but the active table would free."""
+        stored = os.listdir(self._folder)
+        names = [name for name in SLOTS if not (self.active and name == self.active.name)]
+        return sum(os.stat(self.path(name))[6] for name in names if "table_" + name in stored)
+
+    def switch(self, active: "Slot | None", previous: "Slot | None") -> None:
+        names = "".join(slot.name if slot else NO_SLOT for slot in (active, previous))
+        with open(self._folder + "/slots.new", "w") as file:
+            file.write(names)
+        # CPython on Windows renames over a file only with `replace`.
+        getattr(os, "replace", os.rename)(self._folder + "/slots.new", self._folder + "/slots")
+        self._names = names
+        if self.active and self.active is not active:
+            self.active.release()
+        self.active, self.previous, self.fell_back = active, previous, False
+
+    def _read(self, name: str) -> "bytes | None":
+        """None if there is no such file. No other error may pass for a board without a key."""
+        if name not in os.listdir(self._folder):
+            return None
+        with open(self._folder + "/" + name, "rb") as file:
+            return bytes(file.read(64))
+
+    def _load(self, name: str) -> "Slot | None":
+        slot = None
+        try:
+            slot = Slot(name, self.path(name))
+            finish(slot.check(self.settings))
+        except (OSError, Refusal):
+            if slot:
+                slot.file.close()
+            return None
+        return slot

@@ -1,0 +1,122 @@
+"""Receive a table into the spare slot, check it whole, and only then switch; or switch back."""
+
+import gc
+
+from stillhook_edge.devices.readings import older
+from stillhook_edge.storage.signature import Signature
+from stillhook_edge.storage.store import Slot
+from stillhook_shared import protocol
+from stillhook_shared.refusal import Refusal
+from stillhook_shared.table.integrity import check_profiles
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from stillhook_edge.storage.store import Store
+    from stillhook_shared.hints import Steps
+
+STEPS_PER_POLL = 8
+TIMEOUT_HEARTBEATS = 5
+
+
+def storage_failed(error: OSError) -> Refusal:
+    return Refusal("storage", "the board's file system failed with %r" % error)
+
+
+class Update:
+    """One attempt. It ends with `finished`, and with `refusal` unless it switched."""
+
+    def __init__(self, store: "Store", event: int) -> None:
+        self._store = store
+        self.event = event
+        self.finished = False
+        self.refusal: Refusal | None = None
+        self._file: Any = None
+        self._steps: Steps | None = None
+        self._size = self._received = self._silent_ms = 0
+
+    def begin(self, size: int, flags: int, tag: bytes) -> None:
+        store = self._store
+        store.clear_spare()
+        reusable = store.inactive_bytes()
+        room = store.free_bytes()
+        if size > room and flags & protocol.DROP_PREVIOUS and size <= room + reusable:
+            store.switch(store.active, None)
+        elif size > room:
+            remedy = "--drop-previous makes room" if size <= room + reusable else "build it smaller"
+            raise Refusal(
+                "no_room", "the table has %d bytes, %d are free; %s" % (size, room, remedy)
+            )
+        self._name, self._size, self._tag = store.clear_spare(), size, tag
+        self._file = open(store.path(self._name), "wb")
+
+    def receive(self, offset: int, data: memoryview) -> None:
+        """Write a chunk. A repeat of one that is written already changes nothing."""
+        self._silent_ms = 0
+        if offset + len(data) <= self._received:
+            return
+        if not self._file or offset != self._received or offset + len(data) > self._size:
+            raise Refusal("out_of_order", "byte %d is next, not %d" % (self._received, offset))
+        self._file.write(data)
+        self._received += len(data)
+
+    def commit(self) -> None:
+        """Start the checks, unless they have started."""
+        if self._file:
+            if self._received != self._size:
+                raise Refusal("out_of_order", "%d of %d bytes came" % (self._received, self._size))
+            self._file.close()
+            self._file = None
+            # What the checks keep must not land among the chunks' garbage, and split the heap.
+            gc.collect()
+            self._steps = self._adopt(self._name, self._store.key)
+
+    def roll_back(self) -> None:
+        if not self._store.previous:
+            raise Refusal("no_previous", "the board holds no table before the active one")
+        self._steps = self._adopt(self._store.previous.name, None)
+
+    def poll(self, elapsed_ms: int) -> bool:
+        """Do a little of the work. True while there is more."""
+        try:
+            if not self._steps:
+                self._silent_ms = older(self._silent_ms, elapsed_ms)
+                if self._silent_ms > TIMEOUT_HEARTBEATS * self._store.settings.heartbeat_ms:
+                    raise Refusal("timeout", "the rest of the table never came; flash it again")
+                return False
+            for _ in range(STEPS_PER_POLL):
+                next(self._steps)
+            return True
+        except StopIteration:
+            self.end(None)
+        except Refusal as refusal:
+            self.end(refusal)
+        except OSError as error:
+            self.end(storage_failed(error))
+        except MemoryError:
+            self.end(Refusal("no_memory", "checking it takes more than is free; use fewer sheets"))
+        return False
+
+    def end(self, refusal: "Refusal | None") -> None:
+        self.finished, self.refusal = True, refusal
+        file, self._file, self._steps = self._file, None, None
+        try:
+            if file:
+                file.close()
+        except OSError:
+            pass
+        self._store.clear_spare()
+
+    def _adopt(self, name: str, key: "bytes | None") -> "Steps":
+        store, signature = self._store, None if key is None else Signature(key)
+        slot = Slot(name, store.path(name))
+        try:
+            yield from slot.check(store.settings, signature)
+            if signature and not signature.matches(self._tag):
+                raise Refusal("bad_signature", "the table is not signed with this board's key")
+            yield from check_profiles(slot.table)
+            store.switch(slot, store.active)
+        finally:
+            if slot is not store.active:
+                slot.file.close()

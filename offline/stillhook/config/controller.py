@@ -1,0 +1,129 @@
+"""The `[controller]` section of `crane.toml`: a board's own limits, and its wiring."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from stillhook.config.base import Positive, Section
+
+
+def _not_zero(value: float) -> float:
+    if value == 0:
+        raise ValueError("must not be 0; a negative value reverses the direction")
+    return value
+
+
+Pin = Annotated[int, Field(ge=0, le=63)]
+Word = Annotated[int, Field(ge=0, le=65535)]
+Scale = Annotated[float, AfterValidator(_not_zero)]
+Degrees = Annotated[float, Field(ge=-3700, le=3700)]
+SmallAngle = Annotated[float, Field(ge=1e-5, le=1)]
+
+
+class UartSection(Section):
+    uart: Annotated[int, Field(ge=0, le=3)]
+    tx_pin: Pin
+    rx_pin: Pin
+    baud: Annotated[int, Field(ge=19200, le=1_000_000)] = 115200
+
+
+class ModbusSection(UartSection):
+    """Registers are addresses on the wire: the manual's 400001 is 0."""
+
+    parity: Literal["none", "even", "odd"] = "even"
+    stop_bits: Literal[1, 2] = 1
+    unit: Annotated[int, Field(ge=1, le=247)] = 1
+    reply_timeout_s: Annotated[float, Field(ge=0.002, le=0.2)] = 0.015
+    reference_register: Word
+    reference_per_rad_s: Scale
+    position_register: Word | None = None
+    position_per_rad: Scale | None = None
+    position_words: Literal[1, 2] = 2
+    low_word_first: bool = False
+    position_offset_deg: Degrees = 0.0
+    status_register: Word | None = None
+    fault_mask: Word | None = None
+    control_register: Word | None = None
+    run_words: Annotated[list[Word], Field(min_length=1, max_length=8)] | None = None
+    stop_word: Word | None = None
+    rope_register: Word | None = None
+    rope_per_m: Scale | None = None
+    rope_offset_m: Annotated[float, Field(ge=-1000, le=1000)] = 0.0
+
+    @model_validator(mode="after")
+    def _keys_come_together(self) -> Self:
+        for keys in (
+            ("position_register", "position_per_rad"),
+            ("status_register", "fault_mask"),
+            ("rope_register", "rope_per_m"),
+            ("control_register", "run_words", "stop_word"),
+        ):
+            if len({getattr(self, key) is None for key in keys}) > 1:
+                raise ValueError(f"give all or none of {', '.join(keys)}")
+        return self
+
+
+class PwmSection(Section):
+    pwm_pin: Pin
+    direction_pin: Pin
+    run_pin: Pin | None = None
+    frequency_hz: Annotated[int, Field(ge=50, le=100_000)] = 20_000
+    full_duty_rad_s: Scale
+
+
+class EncoderSection(Section):
+    a_pin: Pin
+    b_pin: Pin
+    edges_per_turn: Scale
+
+
+class SwaySensorSection(Section):
+    """A zero is a share of the analog range; a span is the angle of that whole range."""
+
+    radial_pin: Pin
+    tangential_pin: Pin
+    radial_span_rad: Scale
+    tangential_span_rad: Scale
+    radial_zero: Annotated[float, Field(gt=0, lt=1)] = 0.5
+    tangential_zero: Annotated[float, Field(gt=0, lt=1)] = 0.5
+
+
+class RopeSensorSection(Section):
+    """The lengths that the two ends of the analog range stand for."""
+
+    rope_pin: Pin
+    lowest_m: Annotated[float, Field(ge=-1000, le=1000)]
+    highest_m: Annotated[float, Field(ge=-1000, le=1000)]
+
+    @model_validator(mode="after")
+    def _has_a_span(self) -> Self:
+        if abs(self.highest_m - self.lowest_m) < 0.01:
+            raise ValueError("lowest_m and highest_m must differ")
+        return self
+
+
+class ControllerSection(Section):
+    """Where a limit is None, it follows from `[limits]` and `[grid]`."""
+
+    speed_rad_s: Positive | None = None
+    acceleration_rad_s2: Positive | None = None
+    travel_from_deg: Degrees | None = None
+    travel_to_deg: Degrees | None = None
+    sway_rad: SmallAngle | None = None
+    sway_at_start_rad: SmallAngle | None = None
+    following_error_rad: SmallAngle = 0.02
+    slew_noise_rad: Annotated[float, Field(ge=0, le=0.1)] = 0.0005
+    rope_noise_m: Annotated[float, Field(ge=0, le=1)] = 0.005
+    drive_lag_s: Annotated[float, Field(ge=0, le=10)] = 0.6
+    feedback_timeout_s: Annotated[float, Field(ge=0.06, le=10)] = 0.2
+    late_tick_s: Annotated[float, Field(ge=0.001, le=0.049)] = 0.025
+    heartbeat_s: Annotated[float, Field(ge=0.5, le=60)] = 1.0
+    watchdog_s: Annotated[float, Field(ge=1, le=8)] = 2.0
+    enable_pin: Pin | None = None
+    emergency_pin: Pin | None = None
+    link: UartSection | None = None
+    modbus: ModbusSection | None = None
+    pwm: PwmSection | None = None
+    encoder: EncoderSection | None = None
+    sway_sensor: SwaySensorSection | None = None
+    rope_sensor: RopeSensorSection | None = None

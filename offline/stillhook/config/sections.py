@@ -1,0 +1,193 @@
+"""The keys of `crane.toml`, their defaults and their valid ranges."""
+
+import math
+import unicodedata
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from stillhook.config.base import NonNegative, Positive, Section
+from stillhook.config.controller import ControllerSection
+
+RopeLength = Annotated[float, Field(ge=0.1, le=200)]
+
+MAX_GRID_POINTS = 1441
+MAX_NAME_BYTES = 64
+MAX_SPEED_RAD_S = 3.0
+MAX_SWAY_RAD = 0.35
+JERK_RISE_S = 0.2
+
+
+class CraneSection(Section):
+    name: str
+    rope_length_m: RopeLength
+    tip_radius_m: Annotated[float, Field(gt=0, le=200)] | None = None
+
+    @property
+    def tip_radius(self) -> float:
+        """From slewing axis to boom tip, for test inputs and simulation; no planner reads it.
+
+        The default keeps the proportions of the paper's crane.
+        """
+        return self.tip_radius_m or math.sqrt(2) * self.rope_length_m
+
+    @field_validator("name")
+    @classmethod
+    def _fits_a_board(cls, name: str) -> str:
+        has_controls = any(unicodedata.category(letter) in ("Cc", "Zl", "Zp") for letter in name)
+        if not name.strip() or has_controls or len(name.encode()) > MAX_NAME_BYTES:
+            raise ValueError(f"must be printable text of 1 to {MAX_NAME_BYTES} bytes")
+        return name
+
+
+class RopeGroup(Section):
+    rope_length_m: RopeLength
+    files: Annotated[list[str], Field(min_length=1)]
+
+
+class RecordingsSection(Section):
+    """`names` and `units` are keyed by channel; a unit that a file states wins over `units`."""
+
+    files: list[str] = Field(default_factory=list)
+    groups: list[RopeGroup] = Field(default_factory=list)
+    columns: list[str] | None = None
+    sample_period_s: Annotated[float, Field(ge=1e-4, le=1)] | None = None
+    names: dict[str, str] = Field(default_factory=dict)
+    units: dict[str, str] = Field(default_factory=dict)
+    flip: list[Literal["velocity", "radial", "tangential", "slew"]] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _names_some_files(self) -> Self:
+        if not self.files and not self.groups:
+            raise ValueError('no files are named; add files = ["recordings/*.csv"]')
+        return self
+
+    @field_validator("names", "units")
+    @classmethod
+    def _keyed_by_channel(cls, entries: dict[str, str]) -> dict[str, str]:
+        channels = ("time", "epoch", "velocity", "radial", "tangential", "slew")
+        for key, text in entries.items():
+            if key not in channels:
+                raise ValueError(f"unknown key {key}; use {', '.join(channels)}")
+            if not text.strip():
+                raise ValueError(f"{key} is empty; fill it in or remove it")
+        return entries
+
+
+class Limits(Section):
+    speed_rad_s: Annotated[float, Field(ge=1e-3, le=MAX_SPEED_RAD_S)]
+    acceleration_rad_s2: Annotated[float, Field(ge=1e-3, le=20)]
+    jerk_rad_s3: Annotated[float, Field(ge=1e-3, le=1000)] | None = None
+    sway_rad: Annotated[float, Field(gt=0, le=MAX_SWAY_RAD)]
+    residual_sway_rad: Annotated[float, Field(gt=0, le=MAX_SWAY_RAD)]
+    rope_tolerance: Annotated[float, Field(ge=0, le=0.25)] = 0.04
+    overshoot_rad: Annotated[float, Field(ge=0.001, le=0.35)] = 0.035
+
+    @property
+    def jerk(self) -> float:
+        """The jerk limit; by default, full acceleration is reached in JERK_RISE_S."""
+        return self.jerk_rad_s3 or self.acceleration_rad_s2 / JERK_RISE_S
+
+
+class Grid(Section):
+    from_deg: Annotated[float, Field(ge=-3600, le=3600)]
+    to_deg: Annotated[float, Field(ge=-3600, le=3600)]
+    step_deg: Annotated[float, Field(ge=0.05)]
+    rope_from_m: RopeLength | None = None
+    rope_to_m: RopeLength | None = None
+
+    @model_validator(mode="after")
+    def _ropes_make_a_range(self) -> Self:
+        low, high = self.rope_from_m, self.rope_to_m
+        if (low is None) != (high is None) or (low and high and low >= high):
+            raise ValueError("give both rope_from_m and a longer rope_to_m, or neither")
+        return self
+
+    @model_validator(mode="after")
+    def _whole_steps(self) -> Self:
+        span = self.to_deg - self.from_deg
+        if span <= 0:
+            raise ValueError(f"to_deg ({self.to_deg:g}) must exceed from_deg ({self.from_deg:g})")
+        steps = max(round(span / self.step_deg), 1)
+        if abs(span / self.step_deg - steps) > 1e-4:
+            raise ValueError(
+                f"step_deg ({self.step_deg:g}) must divide the range of {span:g} degrees; "
+                f"{span / steps:.8g} would"
+            )
+        if steps >= MAX_GRID_POINTS:
+            raise ValueError(f"{steps + 1} points exceed {MAX_GRID_POINTS}; raise step_deg")
+        return self
+
+    @property
+    def angles(self) -> list[float]:
+        """The grid points in rad."""
+        span = self.to_deg - self.from_deg
+        steps = round(span / self.step_deg)
+        return [math.radians(self.from_deg + span * i / steps) for i in range(steps + 1)]
+
+
+class PlannerSection(Section):
+    """All keys but `method` belong to the paper's planner.
+
+    Its symbols: depth L, columns nu, threshold delta, rest_samples N_given, sparsity lambda,
+    tracking mu, smoothness sigma. `simulation_sparsity` is the lambda of `predict`.
+    """
+
+    method: Literal["fastest", "paper"] = "fastest"
+    depth: Annotated[int, Field(ge=40, le=4000)] = 500
+    columns: Annotated[int, Field(ge=40, le=100_000)] = 7000
+    threshold: NonNegative = 5e-6
+    rest_samples: Annotated[int, Field(ge=1)] = 10
+    sparsity: Positive = 0.0064
+    tracking: Positive = 2.598
+    smoothness: NonNegative = 14.3214
+    simulation_sparsity: Positive = 1e-5
+    solver: Literal["fast", "clarabel"] = "fast"
+
+
+class SimulationSection(Section):
+    """The simulated crane of `simulate` and `demo`. No planner reads it."""
+
+    drive_lag_s: Annotated[float, Field(ge=0, le=5)] = 0.05
+    drive_gain: Annotated[float, Field(ge=0.5, le=2)] = 1.0
+    damping: Annotated[float, Field(ge=0, lt=1)] = 0.001
+    sway_noise_rad: NonNegative = 0.0002
+    slew_noise_rad: NonNegative = 0.0002
+
+
+class Config(Section):
+    """A whole configuration. `path` is its file; paths in it are relative to `folder`."""
+
+    crane: CraneSection
+    recordings: RecordingsSection
+    limits: Limits
+    grid: Grid
+    planner: PlannerSection = PlannerSection()
+    simulation: SimulationSection = SimulationSection()
+    controller: ControllerSection = ControllerSection()
+    path: Path = Field(default=Path("crane.toml"), exclude=True)
+
+    @property
+    def folder(self) -> Path:
+        return self.path.parent
+
+    @property
+    def jerk_limit(self) -> float | None:
+        """The paper's planner knows no jerk, so it is held only to a limit that the user set."""
+        return self.limits.jerk_rad_s3 if self.planner.method == "paper" else self.limits.jerk
+
+    @property
+    def patterns_by_rope(self) -> dict[float, list[str]]:
+        """The recordings' patterns under the rope length that they were made with."""
+        own = [(self.crane.rope_length_m, self.recordings.files)] if self.recordings.files else []
+        patterns: dict[float, list[str]] = {}
+        for length, files in own + [(g.rope_length_m, g.files) for g in self.recordings.groups]:
+            patterns.setdefault(length, []).extend(files)
+        return dict(sorted(patterns.items()))
+
+    @property
+    def nearest_recorded_rope(self) -> float:
+        """The length of the group that stands for the crane where only one is needed."""
+        stated = self.crane.rope_length_m
+        return min(self.patterns_by_rope, key=lambda length: abs(math.log(length / stated)))

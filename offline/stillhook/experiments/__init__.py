@@ -1,0 +1,1 @@
+"""Design the test inputs that a crane is recorded with."""

@@ -1,0 +1,73 @@
+"""Spread independent tasks over processes or a cluster. Results do not depend on which."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+import joblib
+from threadpoolctl import threadpool_limits
+
+from stillhook.errors import StillhookError
+
+if TYPE_CHECKING:
+    from stillhook.parallel.cluster import Cluster
+
+Result = TypeVar("Result")
+
+# Called with the name of a stage, the tasks done and the tasks in all.
+Progress = Callable[[str, int, int], None]
+
+
+def quiet(stage: str, done: int, total: int) -> None:
+    """The progress callback that shows nothing."""
+
+
+class Workers:
+    """`jobs` is the number of local processes, by default one per core.
+
+    With the address of a Dask `scheduler`, its workers do the tasks instead. The connection is made
+    at once and serves every `map` until the `with` block ends.
+    """
+
+    def __init__(
+        self, jobs: int | None = None, progress: Progress = quiet, scheduler: str | None = None
+    ) -> None:
+        self.jobs, self.progress = jobs, progress
+        self._cluster = None if scheduler is None else _connect(scheduler)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._cluster:
+            self._cluster.close()
+
+    def map(
+        self, stage: str, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]
+    ) -> Iterator[Result]:
+        """Yield `function(*task)` for each task, in order. A task may run twice, on any machine."""
+        self.progress(stage, 0, len(tasks))
+        calls = [(function, task) for task in tasks]
+        if self._cluster:
+            results = self._cluster.map(on_one_thread, calls)
+        else:
+            parallel = joblib.Parallel(self.jobs or -1, return_as="generator")
+            results = parallel(joblib.delayed(on_one_thread)(*call) for call in calls)
+        for done, result in enumerate(results, 1):
+            self.progress(stage, done, len(tasks))
+            yield result
+
+
+def on_one_thread(function: Callable[..., Result], task: tuple[Any, ...]) -> Result:
+    """Threaded linear algebra sums in another order, and slows to a crawl on busy cores."""
+    with threadpool_limits(1):
+        return function(*task)
+
+
+def _connect(address: str) -> "Cluster":
+    try:
+        from stillhook.parallel.cluster import Cluster
+    except ImportError as error:
+        raise StillhookError(
+            f"a scheduler needs Dask ({error}); install it with pip install 'stillhook[cluster]'"
+        ) from error
+    return Cluster(address)

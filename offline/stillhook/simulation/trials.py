@@ -1,0 +1,51 @@
+"""Try a move on a simulated crane and measure how it went."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from stillhook.experiments.excitation import stated_period
+from stillhook.run import TICK_S, Array, Run
+from stillhook.simulation.simulator import SimulatedCrane
+from stillhook.world.envelope import SETTLE_S, WATCH_S
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The true motion, free of sensor noise, and its figures."""
+
+    run: Run
+    figures: dict[str, float]
+
+
+def try_move(crane: SimulatedCrane, commands: Array, start: float, target: float) -> Trial:
+    ticks = len(np.trim_zeros(commands, "b"))
+    settled = ticks + round(SETTLE_S / TICK_S)
+    watch = math.ceil(max(WATCH_S, stated_period(crane.rope_length_m)) / TICK_S)
+    padded = np.pad(commands[:ticks], (0, settled + watch - ticks))
+    run = Run("simulated", padded, *crane.respond(padded, start))
+    sway = np.hypot(run.radial, run.tangential)
+    figures = {
+        "duration_s": ticks * TICK_S,
+        "peak_sway_rad": float(sway.max()),
+        "residual_sway_rad": float(sway[settled:].max()),
+        "distance_error_rad": abs(float(run.slew[-1]) - target),
+    }
+    return Trial(run, figures)
+
+
+def command_peaks(commands: Array, gain: float = 1.0) -> dict[str, float]:
+    """The largest speed, acceleration and jerk, from rest to rest, each under its limit's name."""
+    velocity = np.concatenate([[0, 0], commands, [0, 0]]) * max(gain, 1)
+    return {
+        name: float(np.abs(np.diff(velocity, order)).max()) / TICK_S**order
+        for order, name in enumerate(("speed_rad_s", "acceleration_rad_s2", "jerk_rad_s3"))
+    }
+
+
+def sway_over_ropes(crane: SimulatedCrane, commands: Array, scales: Array) -> tuple[Array, Array]:
+    """Peak and residual sway in rad, for each multiple of the rope's length."""
+    trials = [try_move(crane.with_rope(scale), commands, 0, 0).figures for scale in scales.tolist()]
+    peak, residual = np.array([(t["peak_sway_rad"], t["residual_sway_rad"]) for t in trials]).T
+    return peak, residual

@@ -1,0 +1,171 @@
+"""Judge the stored integers of a sheet, on grid points and between them, apart from any solver."""
+
+import io
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise, product
+
+import numpy as np
+
+from stillhook.config import Config
+from stillhook.errors import VerificationError
+from stillhook.parallel.workers import Workers
+from stillhook.run import TICK_S, Array
+from stillhook.tables.counts import MICRO, Scale, micro
+from stillhook.tables.reading import play
+from stillhook.tables.writing import SheetPlan, pack_table
+from stillhook.world.envelope import Envelope
+from stillhook_shared.table import Table
+
+DISTANCE_TOLERANCE_RAD = 0.00025
+BLENDS_PER_CELL = 8
+# The blends that are not tried lie a little higher than those beside them, and round otherwise. So
+# those tried must leave these shares of the sway limits, and the swing of this many counts.
+PEAK_RESERVE, RESIDUAL_RESERVE, ROUNDING_RESERVE = 0.001, 0.005, 3
+MOVES_PER_TASK = 80
+MAX_NAMED = 8
+
+Move = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Breach:
+    """A move, in microradians, with the limit that it broke."""
+
+    move: Move
+    limit: str
+    value: float
+    allowed: float
+
+    def __str__(self) -> str:
+        start, target = (math.degrees(angle / MICRO) for angle in self.move)
+        return (
+            f"{start:.2f} to {target:.2f} degrees breaks {self.limit}: "
+            f"{self.value:.4g} against {self.allowed:.4g}"
+        )
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The worst figures over all moves tried, and every breach."""
+
+    worst: dict[str, float]
+    breaches: list[Breach]
+
+    def require_clean(self) -> None:
+        """Name the worst move for each limit first."""
+        if not self.breaches:
+            return
+        ranked = sorted(self.breaches, key=lambda breach: -breach.value / breach.allowed)
+        leaders = list({breach.limit: breach for breach in reversed(ranked)}.values())
+        named = [*leaders, *(b for b in ranked if b not in leaders)][:MAX_NAMED]
+        failed = len({breach.move for breach in self.breaches})
+        remedy = "A limit a little above its worst figure would pass."
+        if any(breach.limit == "distance_error_rad" for breach in leaders):
+            remedy = (
+                "A missed distance means a false plan: record runs that cover the grid, "
+                'return to the default weights, or use method = "fastest".'
+            )
+        raise VerificationError(
+            f"{failed} of {self.worst['moves']:.0f} moves fail verification; no table is written"
+            + "".join(f"\n  {breach}" for breach in named)
+            + f"\n{remedy}"
+        )
+
+
+def measure(commands: Array, move: Move, config: Config, envelope: Envelope) -> dict[str, float]:
+    """The figures of one move, each under the name of its limit."""
+    gain = envelope.model.drive.gain
+    start, target = move[0] / MICRO, move[1] / MICRO
+    padded = np.pad(commands, 2)
+    steps = np.abs(np.diff(padded)) / TICK_S * max(gain, 1)
+    path = start + np.cumsum(padded) * TICK_S * gain
+    low, high = math.radians(config.grid.from_deg), math.radians(config.grid.to_deg)
+    peak, residual = envelope.worst(commands)
+    figures = {
+        "duration_s": len(commands) * TICK_S,
+        "distance_error_rad": abs(path[-1] - target),
+        "speed_rad_s": np.abs(padded).max() * max(gain, 1),
+        "acceleration_rad_s2": steps[2:-2].max(initial=0),
+        "step_at_rest_rad_s2": max(steps[1], steps[-2]),
+        "jerk_rad_s3": np.abs(np.diff(padded, 2)).max() / TICK_S**2 * max(gain, 1),
+        "overshoot_rad": max(low - path.min(), path.max() - high, 0),
+        "sway_rad": peak,
+        "residual_sway_rad": residual,
+    }
+    return {name: float(value) for name, value in figures.items()}
+
+
+def allowances(config: Config, rounding: float) -> dict[str, float]:
+    limits = config.limits
+    return {
+        "distance_error_rad": DISTANCE_TOLERANCE_RAD,
+        "speed_rad_s": limits.speed_rad_s,
+        "acceleration_rad_s2": limits.acceleration_rad_s2,
+        "step_at_rest_rad_s2": limits.acceleration_rad_s2,
+        "jerk_rad_s3": config.jerk_limit or math.inf,
+        "overshoot_rad": limits.overshoot_rad,
+        "sway_rad": limits.sway_rad * (1 - PEAK_RESERVE) - rounding,
+        "residual_sway_rad": limits.residual_sway_rad * (1 - RESIDUAL_RESERVE) - rounding,
+    }
+
+
+def verify(
+    sheet: SheetPlan,
+    config: Config,
+    scale: Scale,
+    envelope: Envelope,
+    moves: Iterable[Move] | None = None,
+) -> Verdict:
+    """Store the sheet, play it as the controller would, and measure each move."""
+    table = Table(io.BytesIO(pack_table(config, scale, [sheet], {})))
+    allowed = allowances(config, ROUNDING_RESERVE * envelope.swing_from_step(scale.unit))
+    stored = table.sheets[0]
+    worst: dict[str, float] = {"moves": 0}
+    breaches = []
+    for move in trial_moves(sheet, table.from_urad) if moves is None else moves:
+        figures = measure(play(table, stored, *move), move, config, envelope)
+        worst["moves"] += 1
+        worst |= {name: max(value, worst.get(name, 0.0)) for name, value in figures.items()}
+        breaches += [
+            Breach(move, name, figures[name], limit)
+            for name, limit in allowed.items()
+            if not figures[name] <= limit * (1 + 1e-12)
+        ]
+    return Verdict(worst, breaches)
+
+
+def verify_spread(
+    sheet: SheetPlan,
+    config: Config,
+    scale: Scale,
+    envelope: Envelope,
+    workers: Workers,
+    wanted: Callable[[Move], bool] | None = None,
+) -> Verdict:
+    """The same as `verify`, shared out among workers; of the `wanted` moves if that is given."""
+    moves = list(filter(wanted, trial_moves(sheet, micro(config.grid.angles[0]))))
+    shares = math.ceil(len(moves) / MOVES_PER_TASK)
+    tasks = [(sheet, config, scale, envelope, moves[i::shares]) for i in range(shares)]
+    verdicts = list(workers.map("Verifying", verify, tasks))
+    worst = {name: max(verdict.worst[name] for verdict in verdicts) for name in verdicts[0].worst}
+    return Verdict(worst | {"moves": len(moves)}, [b for v in verdicts for b in v.breaches])
+
+
+def trial_moves(sheet: SheetPlan, low: int) -> list[Move]:
+    """Every stored move, and blends all over each cell."""
+    if sheet.layout == "pair":
+        halves = _between(sheet.knots, 2)
+        return [(start, target) for start in halves for target in halves] + [
+            move
+            for (a, b), (c, d) in product(pairwise(sheet.knots), repeat=2)
+            for move in (((2 * a + b) // 3, (c + 2 * d) // 3), ((a + 2 * b) // 3, (2 * c + d) // 3))
+        ]
+    distances = _between(sheet.knots, BLENDS_PER_CELL)
+    return [(low + d, low) if i % 2 else (low, low + d) for i, d in enumerate(distances)]
+
+
+def _between(knots: Sequence[int], parts: int) -> list[int]:
+    inner = [a + (b - a) * i // parts for a, b in pairwise(knots) for i in range(parts)]
+    return [*inner, knots[-1]]

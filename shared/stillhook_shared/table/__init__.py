@@ -1,0 +1,189 @@
+"""Open a table without loading it. docs/table-format.md is the specification."""
+
+import struct
+from array import array
+
+from stillhook_shared.refusal import Refusal
+from stillhook_shared.table.unpack import ARRAY, MAP, Reader, malformed
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from stillhook_shared.hints import File
+
+FORMAT = 1
+TICK_MS = 50
+TICKS_PER_S = 1000 // TICK_MS
+MAX_SHEETS = 64
+MAX_TICKS = 1 << 20
+MAX_ANGLE_URAD = 1 << 26
+MAX_ROPE_MM = 1_000_000
+DIGEST_BYTES = 32
+RECORD = "<IIIIi"
+RECORD_BYTES = 20
+ESCAPE = 0x80
+
+
+class Fields:
+    """Where the wanted values of one map lie. Other keys are passed over."""
+
+    def __init__(self, reader: Reader, name: str, wanted: str) -> None:
+        self._reader = reader
+        self._offsets: dict[str, int] = {}
+        keys = wanted.split()
+        for _ in range(reader.expect(MAP, name)):
+            key = reader.text("a key of " + name)
+            if key in self._offsets:
+                raise malformed("%s has %s twice" % (name, key))
+            if key in keys:
+                self._offsets[key] = reader.position
+            reader.skip()
+        for key in keys:
+            if key not in self._offsets:
+                raise malformed("%s has no %s" % (name, key))
+
+    def at(self, key: str) -> Reader:
+        self._reader.position = self._offsets[key]
+        return self._reader
+
+    def integer(self, key: str, low: int, high: int) -> int:
+        return self.at(key).integer(key, low, high)
+
+    def span(self, key: str, item_bytes: int) -> "tuple[int, int]":
+        return self.at(key).span(key, item_bytes)
+
+
+class Sheet:
+    """The moves for one band of rope lengths."""
+
+    def __init__(self, file: "File", reader: Reader) -> None:
+        self.file = file
+        fields = Fields(
+            reader,
+            "a sheet",
+            "rope_mm rope_min_mm rope_max_mm swing_period_ms layout knots refs profiles samples",
+        )
+        end = reader.position
+        self.rope_mm = fields.integer("rope_mm", 1, MAX_ROPE_MM)
+        self.rope_min_mm = fields.integer("rope_min_mm", 1, self.rope_mm)
+        self.rope_max_mm = fields.integer("rope_max_mm", self.rope_mm, MAX_ROPE_MM)
+        self.swing_period_ms = fields.integer("swing_period_ms", 200, 60_000)
+        layout = fields.at("layout").text("layout")
+        if layout not in ("distance", "pair"):
+            raise malformed("layout %s is unknown" % layout)
+        self.by_pair = layout == "pair"
+        knots_at, self.knots = fields.span("knots", 4)
+        refs_at, refs = fields.span("refs", 2)
+        self._records_at, self.profiles = fields.span("profiles", RECORD_BYTES)
+        self._samples_at, samples = fields.span("samples", 1)
+        if self.knots < 2 or refs != self.knots * (self.knots if self.by_pair else 1):
+            raise malformed("%d refs do not suit %d knots" % (refs, self.knots))
+        self._index_at = knots_at, refs_at
+        self.samples_end = self._samples_at + samples
+        reader.position = end
+
+    def knot(self, index: int) -> int:
+        """An angle (by pair) or a distance, in microradians."""
+        return self._unpack("<i", self._index_at[0] + 4 * index, 4)[0]
+
+    def ref(self, index: int) -> int:
+        """The number of the profile that a knot or a pair of knots plays."""
+        return self._unpack("<H", self._index_at[1] + 2 * index, 2)[0]
+
+    def profile(self, number: int) -> "tuple[int, int, int, int, int]":
+        """File offset, samples before the hold, ticks held, samples after it, sum of counts."""
+        if number >= self.profiles:
+            raise malformed("profile %d of %d is asked for" % (number, self.profiles))
+        at = self._records_at + RECORD_BYTES * number
+        first, head, hold, tail, total = self._unpack(RECORD, at, RECORD_BYTES)
+        if (
+            self._samples_at + first + head + tail > self.samples_end
+            or head + hold + tail > MAX_TICKS
+        ):
+            raise malformed("profile %d lies outside the samples" % number)
+        return self._samples_at + first, head, hold, tail, total
+
+    def _unpack(self, layout: str, offset: int, size: int) -> "tuple[int, ...]":
+        self.file.seek(offset)
+        return struct.unpack(layout, self.file.read(size))
+
+
+class Sheets:
+    """Reads a sheet when it is asked for, so that many take no more memory than one."""
+
+    def __init__(self, file: "File", reader: Reader, count: int) -> None:
+        self._file = file
+        self._offsets, self.shortest, self.longest = (
+            array("i", bytes(4 * count)) for _ in range(3)
+        )
+        for index in range(count):
+            self._offsets[index] = reader.position
+            sheet = Sheet(file, reader)
+            self.shortest[index] = sheet.rope_min_mm
+            self.longest[index] = sheet.rope_max_mm
+
+    def __len__(self) -> int:
+        return len(self._offsets)
+
+    def __getitem__(self, index: int) -> Sheet:
+        return Sheet(self._file, Reader(self._file, self._offsets[index]))
+
+
+class Table:
+    """A table's header. `file` must stay open while the table is in use."""
+
+    def __init__(self, file: "File") -> None:
+        check_format(file)
+        reader = Reader(file)
+        top = Fields(
+            reader,
+            "the table",
+            "format crane tick_ms velocity_unit_urad_s drive_gain_ppm limits grid sheets digest",
+        )
+        if reader.position != reader.size or top.span("digest", 1) != (
+            reader.size - DIGEST_BYTES,
+            DIGEST_BYTES,
+        ):
+            raise malformed("it does not end with its digest")
+        self.crane = top.at("crane").text("crane")
+        top.integer("tick_ms", TICK_MS, TICK_MS)
+        self.unit_urad_s = top.integer("velocity_unit_urad_s", 1, 1000)
+        self.drive_gain_ppm = top.integer("drive_gain_ppm", 500_000, 2_000_000)
+
+        wanted = "speed_urad_s acceleration_urad_s2 sway_urad travel_min_urad travel_max_urad"
+        limits = Fields(top.at("limits"), "limits", wanted)
+        self.speed_urad_s = limits.integer("speed_urad_s", 1, 1 << 22)
+        self.acceleration_urad_s2 = limits.integer("acceleration_urad_s2", TICKS_PER_S, 1 << 25)
+        self.sway_urad = limits.integer("sway_urad", 1, 1 << 21)
+
+        grid = Fields(top.at("grid"), "grid", "from_urad to_urad")
+        self.from_urad = grid.integer("from_urad", -MAX_ANGLE_URAD, MAX_ANGLE_URAD)
+        self.to_urad = grid.integer("to_urad", self.from_urad + 1, MAX_ANGLE_URAD)
+        self.travel_min_urad = limits.integer("travel_min_urad", -MAX_ANGLE_URAD, self.from_urad)
+        self.travel_max_urad = limits.integer("travel_max_urad", self.to_urad, MAX_ANGLE_URAD)
+
+        count = top.at("sheets").expect(ARRAY, "sheets")
+        if not 1 <= count <= MAX_SHEETS:
+            raise malformed("it has %d sheets, not 1 to %d" % (count, MAX_SHEETS))
+        self.sheets = Sheets(file, reader, count)
+
+    def travel_urad(self, total: int) -> int:
+        """How far the crane slews for a profile whose counts add up to `total`."""
+        divisor = TICKS_PER_S * 1_000_000
+        return (total * self.unit_urad_s * self.drive_gain_ppm + divisor // 2) // divisor
+
+
+def check_format(file: "File") -> None:
+    """Refuse a file that is no table, or a table of a version that this code does not know."""
+    reader = Reader(file)
+    try:
+        is_table = reader.expect(MAP, "it") > 0 and reader.text("its first key") == "format"
+        version = reader.integer("format", 0, 1 << 29) if is_table else 0
+    except Refusal:
+        is_table = False
+    if not is_table:
+        raise Refusal("not_a_table", "this is no stillhook table; make one with stillhook build")
+    if version != FORMAT:
+        raise Refusal(
+            "unknown_format",
+            "the table has format %d and this software reads %d; update it" % (version, FORMAT),
+        )

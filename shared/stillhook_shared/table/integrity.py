@@ -1,0 +1,107 @@
+"""Check a whole table before it counts: its digest, and that its profiles are what it says.
+
+Both checks are generators that yield after each small piece of work, so a controller can spread
+them over ticks.
+"""
+
+import hashlib
+
+from stillhook_shared.blend import Cursor
+from stillhook_shared.refusal import Refusal
+from stillhook_shared.table import DIGEST_BYTES, TICKS_PER_S, check_format
+from stillhook_shared.table.unpack import malformed
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from stillhook_shared.hints import File, Hash, Steps
+    from stillhook_shared.table import Sheet, Table
+
+CHUNK_BYTES = 127
+_SAMPLES_PER_STEP = 64
+
+
+def check_digest(file: "File", others: "tuple[Hash, ...]" = ()) -> "Steps":
+    """Compare the digest at the file's end with its bytes. `others` get the whole file too."""
+    check_format(file)
+    body = file.seek(0, 2) - DIGEST_BYTES
+    digest = hashlib.sha256()
+    for offset in range(0, body, CHUNK_BYTES):
+        file.seek(offset)
+        chunk = file.read(min(CHUNK_BYTES, body - offset))
+        digest.update(chunk)
+        for other in others:
+            other.update(chunk)
+        yield
+    file.seek(max(body, 0))
+    stated = file.read(DIGEST_BYTES)
+    if stated != digest.digest():
+        raise Refusal("bad_digest", "the table is damaged or cut short; build or copy it again")
+    for other in others:
+        other.update(stated)
+
+
+def check_profiles(table: "Table") -> "Steps":
+    """Every profile keeps the table's own limits and covers the distance it is filed under."""
+    cursor = Cursor()
+    for index in range(len(table.sheets)):
+        sheet = table.sheets[index]
+        yield from _check_knots(table, sheet)
+        for number in range(sheet.profiles):
+            cursor.open(sheet, number)
+            yield from _check_samples(table, cursor, number)
+        yield from _check_distances(table, sheet)
+
+
+def finish(steps: "Steps") -> None:
+    """Run a check to its end at once."""
+    for _ in steps:
+        pass
+
+
+def _check_knots(table: "Table", sheet: "Sheet") -> "Steps":
+    shift = 0 if sheet.by_pair else table.from_urad
+    if (sheet.knot(0) + shift, sheet.knot(sheet.knots - 1) + shift) != (
+        table.from_urad,
+        table.to_urad,
+    ):
+        raise malformed("its knots do not span its grid")
+    for index in range(1, sheet.knots):
+        if sheet.knot(index) <= sheet.knot(index - 1):
+            raise malformed("knot %d does not exceed the one before" % index)
+        yield
+
+
+def _check_samples(table: "Table", cursor: Cursor, number: int) -> "Steps":
+    top = table.speed_urad_s // table.unit_urad_s
+    step = table.acceleration_urad_s2 // (TICKS_PER_S * table.unit_urad_s)
+    total = previous = seen = 0
+    left = cursor.ticks + 1  # The step to rest after the last sample counts too.
+    while left > 0:
+        count = cursor.next()
+        held = cursor.pass_hold()
+        if abs(count) > top or abs(count - previous) > step:
+            raise Refusal(
+                "profile_limits",
+                "profile %d breaks the table's own speed or acceleration limit; build it again"
+                % number,
+            )
+        total += count * (1 + held)
+        left -= 1 + held
+        previous = count
+        if seen % _SAMPLES_PER_STEP == 0:
+            yield
+        seen += 1
+    if total != cursor.total:
+        raise malformed("profile %d adds up to %d, not %d" % (number, total, cursor.total))
+
+
+def _check_distances(table: "Table", sheet: "Sheet") -> "Steps":
+    slack = table.travel_urad(1) + 2
+    for row in range(sheet.knots if sheet.by_pair else 1):
+        for column in range(sheet.knots):
+            number = sheet.ref(row * sheet.knots + column)
+            travel = table.travel_urad(sheet.profile(number)[4])
+            wanted = sheet.knot(column) - sheet.knot(row)
+            if abs(travel - wanted) > slack:
+                raise malformed("profile %d travels %d urad, not %d" % (number, travel, wanted))
+            yield

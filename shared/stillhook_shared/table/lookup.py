@@ -1,0 +1,91 @@
+"""Pick the stored profiles around a move, and their weights."""
+
+from stillhook_shared.refusal import Refusal, degrees
+from stillhook_shared.table.unpack import malformed
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from stillhook_shared.table import Sheet, Table
+
+# Weights add up to ONE. With 16-bit counts, the weighted sum fits a board's 31-bit integers.
+WEIGHT_BITS = 14
+ONE = 1 << WEIGHT_BITS
+
+# Angles rounded to microradians can miss a knot by this much and still mean it.
+SNAP_URAD = 2
+
+
+def sheet_for(table: "Table", rope_mm: "int | None") -> int:
+    """The index of the sheet whose band has this length furthest from its ends."""
+    shortest, longest = table.sheets.shortest, table.sheets.longest
+    if rope_mm is None:
+        if len(shortest) > 1:
+            raise Refusal("rope_unknown", "the table has a sheet per rope length; give --rope")
+        return 0
+    room, index = max(
+        (min(rope_mm - shortest[i], longest[i] - rope_mm), i) for i in range(len(shortest))
+    )
+    if room < 0:
+        raise Refusal(
+            "outside_ropes",
+            "no sheet holds a rope of %g m; the table covers %g to %g m"
+            % (rope_mm / 1000, min(shortest) / 1000, max(longest) / 1000),
+        )
+    return index
+
+
+def pick(table: "Table", sheet: "Sheet", start: int, target: int) -> "list[tuple[int, int]]":
+    """(profile number, weight) for a move between angles in microradians.
+
+    A sheet by distance stores forward moves only: the caller negates them to go backward.
+    """
+    require_inside(table, "start", start)
+    require_inside(table, "target", target)
+    if abs(target - start) <= SNAP_URAD:
+        return []
+    if sheet.by_pair:
+        corners = _triangle(sheet, start, target)
+    else:
+        cell, part = _locate(sheet, abs(target - start))
+        corners = [(cell, ONE - part), (cell + 1, part)]
+    return [(sheet.ref(index), weight) for index, weight in corners if weight]
+
+
+def require_inside(table: "Table", name: str, angle: int) -> None:
+    if not table.from_urad <= angle <= table.to_urad:
+        raise Refusal(
+            "outside_grid",
+            "the %s, %s, is outside the table's %s to %s; stay inside or build a wider grid"
+            % (name, degrees(angle), degrees(table.from_urad), degrees(table.to_urad)),
+        )
+
+
+def _triangle(sheet: "Sheet", start: int, target: int) -> "list[tuple[int, int]]":
+    """Cells split parallel to start = target, so no triangle holds both directions."""
+    row, down = _locate(sheet, start)
+    column, across = _locate(sheet, target)
+    corner = row * sheet.knots + column
+    return [
+        (corner, ONE - max(down, across)),
+        (corner + (1 if across > down else sheet.knots), abs(across - down)),
+        (corner + sheet.knots + 1, min(down, across)),
+    ]
+
+
+def _locate(sheet: "Sheet", value: int) -> "tuple[int, int]":
+    """The knot at or below `value`, and the part of the way to the next, from 0 to ONE."""
+    low, high = 0, sheet.knots - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        if sheet.knot(middle) <= value:
+            low = middle
+        else:
+            high = middle
+    below, above = sheet.knot(low), sheet.knot(high)
+    if not below - SNAP_URAD <= value <= above + SNAP_URAD:
+        raise malformed("its knots do not reach %s" % degrees(value))
+    if value - below <= SNAP_URAD:
+        return low, 0
+    if above - value <= SNAP_URAD:
+        return low, ONE
+    return low, ((value - below) * ONE + (above - below) // 2) // (above - below)

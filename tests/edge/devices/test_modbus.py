@@ -1,0 +1,163 @@
+"""The Modbus drive against pymodbus over a pty, with silent, late and garbled replies."""
+
+import asyncio
+import os
+import select
+import threading
+import tty
+
+import pytest
+from pymodbus.server import ModbusSerialServer
+from pymodbus.simulator import DataType, SimData, SimDevice
+
+from benchmarks.board import WIRING
+from stillhook.config.controller import ModbusSection
+from stillhook_edge.devices.modbus_drive import ModbusDrive
+from stillhook_edge.devices.readings import Readings
+from stillhook_tools.board.settings import modbus_settings
+
+REFERENCE, CONTROL, STATUS, POSITION = 1, 0, 4, 6
+
+
+class Bus:
+    """A pymodbus drive on a pty. Each reply is awaited, then handed to `tamper`."""
+
+    def __init__(self):
+        self._near, self._far = os.openpty()
+        tty.setraw(self._far)
+        self.requests, self._waiting = [], b""
+        self.tamper = lambda reply: reply
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever)
+        self._thread.start()
+        self._server = self._call(self._serve())
+
+    async def _serve(self):
+        device = SimDevice(1, [SimData(0, count=10, values=0, datatype=DataType.REGISTERS)])
+        server = ModbusSerialServer(device, port=os.ttyname(self._far), baudrate=115200)
+        await server.serve_forever(background=True)
+        return server
+
+    def _call(self, coroutine):
+        return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result(30)
+
+    def close(self):
+        self._call(self._server.shutdown())
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        os.close(self._near)
+        os.close(self._far)
+
+    def set(self, register, *values):
+        self._call(self._server.async_setValues(1, 16, register, list(values)))
+
+    def get(self, register):
+        return self._call(self._server.async_getValues(1, 3, register, 1))[0]
+
+    def write(self, request):
+        self.requests.append(bytes(request))
+        os.write(self._near, request)
+        assert select.select([self._near], [], [], 30)[0]
+        self._waiting += self.tamper(os.read(self._near, 64))
+
+    def readinto(self, buffer):
+        """Three bytes at a time, as a slow line delivers them."""
+        piece, self._waiting = self._waiting[:3], self._waiting[3:]
+        buffer[: len(piece)] = piece
+        return len(piece)
+
+    def sleep_ms(self, _):
+        pass
+
+
+@pytest.fixture
+def bus():
+    bus = Bus()
+    bus.set(POSITION, 0xFFF8, 0x5EE0)  # -500000
+    yield bus
+    bus.close()
+
+
+def make_drive(bus, **changes):
+    return ModbusDrive(bus, bus, modbus_settings(ModbusSection(**{**WIRING["modbus"], **changes})))
+
+
+def run(drive, ticks, command=0, armed=True):
+    readings = Readings()
+    for _ in range(ticks):
+        drive.command(command, armed)
+        for _ in range(50):
+            drive.poll(1)
+        drive.read(readings)
+    return readings
+
+
+def test_reference_position_and_status(bus):
+    drive = make_drive(bus)
+    readings = run(drive, 1, -123_456)
+    assert bus.get(REFERENCE) == 65536 - 12_346
+    assert (readings.slew, readings.drive_fault) == (-500_000, False)
+    assert readings.slew_age_ms < 50
+    bus.set(STATUS, 0x0108)
+    assert run(drive, 1).drive_fault
+
+
+@pytest.mark.parametrize(
+    ("changes", "words", "slew"),
+    [
+        ({"low_word_first": True}, (0x5EE0, 0xFFF8), -500_000),
+        ({"position_words": 1, "position_per_rad": -1e4}, (0xFFFE,), 200),
+        ({"position_per_rad": 3e6, "position_offset_deg": 90.0}, (0, 300), 1_570_896),
+    ],
+)
+def test_the_map_and_scaling_are_settings(bus, changes, words, slew):
+    bus.set(POSITION, *words)
+    assert run(make_drive(bus, **changes), 1).slew == slew
+
+
+def test_the_run_sequence_follows_a_zero_reference_and_halt_stops(bus):
+    drive = make_drive(bus, control_register=CONTROL, run_words=[6, 7, 15], stop_word=2)
+    assert run(drive, 1).drive_fault
+    assert not run(drive, 4).drive_fault
+    writes = [(r[3], r[5]) for r in bus.requests if r[1] == 6]
+    assert writes[0] == (REFERENCE, 0)
+    assert [value for register, value in writes if register == CONTROL] == [6, 7, 15]
+    run(drive, 1, 50_000)
+    drive.halt()
+    assert (bus.get(REFERENCE), bus.get(CONTROL)) == (0, 2)
+
+
+def flip(index):
+    return lambda reply: reply[:index] + bytes([reply[index] ^ 0x10]) + reply[index + 1 :]
+
+
+def held_back():
+    """Each reply comes only after the next request."""
+    queue = [b""]
+    return lambda reply: queue.append(reply) or queue.pop(0)
+
+
+@pytest.mark.parametrize(
+    "tamper",
+    [lambda _: b"", lambda r: r[:-1], lambda r: b"\0" + r, flip(0), flip(4), flip(-2), held_back()],
+    ids=["silent", "short", "noise first", "other unit", "garbled", "bad crc", "late"],
+)
+def test_bad_replies_are_never_taken_for_a_position(bus, tamper):
+    drive = make_drive(bus, position_words=1)
+    before = run(drive, 1).slew
+    bus.set(POSITION, 77)
+    bus.tamper = tamper
+    for tick in range(12):
+        readings = run(drive, 1, 1000 * tick)
+        assert readings.slew == before
+    assert readings.slew_age_ms > 500
+    assert readings.drive_fault
+    assert bus.get(REFERENCE) == 1100
+
+    bus.tamper = lambda reply: reply
+    readings = run(drive, 2)
+    assert (readings.slew, readings.drive_fault) == (77, False)
+
+
+def test_an_exception_reply_leaves_the_feedback_stale(bus):
+    assert run(make_drive(bus, position_register=500), 3).slew_age_ms > 1000

@@ -1,0 +1,303 @@
+"""Each check of the gate, from both sides of its limit. Mutants of the gate must fail this file."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from stillhook_edge.devices.readings import Readings
+from stillhook_edge.motion.gate import Gate, Limits, commands_to_rest, overruns
+from stillhook_edge.motion.tracking import Tracker
+from stillhook_shared import protocol as p
+
+SETTINGS = {
+    "speed": 100_000,
+    "step": 10_000,
+    "travel_min": -2_000_000,
+    "travel_max": 1_000_000,
+    "following_error": 20_000,
+    "slew_noise": 1000,
+    "drive_lag_ms": 0,
+    "feedback_timeout_ms": 200,
+    "late_tick_ms": 25,
+    "heartbeat_ms": 1000,
+    "has_sway_sensor": True,
+    "has_rope_sensor": True,
+    "rope_noise_mm": 5,
+    "sway": 15_000,
+    "sway_at_start": 2000,
+}
+WIDE_TABLE = {
+    "speed_urad_s": 900_000,
+    "acceleration_urad_s2": 900_000,
+    "sway_urad": 900_000,
+    "travel_min_urad": -9_000_000,
+    "travel_max_urad": 9_000_000,
+    "drive_gain_ppm": 1_000_000,
+}
+
+
+class Bench:
+    """A gate on a healthy crane whose boom follows its commands exactly."""
+
+    def __init__(self, start=0, table=None, **changes):
+        self.settings = SimpleNamespace(**{**SETTINGS, **changes})
+        self.table = None if table is None else SimpleNamespace(**{**WIDE_TABLE, **table})
+        self.sent = []
+        self.gate = Gate(self.settings, SimpleNamespace(command=lambda *a: self.sent.append(a)))
+        self.readings = Readings()
+        self.read(
+            enabled=True, slew=start, slew_age_ms=0, sway_age_ms=0, rope_age_ms=0, rope_mm=1000
+        )
+
+    def read(self, **values):
+        vars(self.readings).update(values)
+        return self
+
+    def open(self, sway=0):
+        limits = Limits(self.settings, self.table, (960, 1040))
+        return self.gate.open(limits, self.readings.slew, sway, self.readings)
+
+    def play(self, *commands):
+        for command in commands:
+            self.gate.output(command, self.readings)
+            self.readings.slew += self.gate.command // 20
+        return self.gate.fault
+
+
+def moving(*commands, **options):
+    bench = Bench(**options)
+    assert bench.open() == p.NONE
+    assert bench.play(*commands) == p.NONE
+    assert bench.sent == [(command, True) for command in commands]
+    return bench
+
+
+def ramp(sign, top=100_000):
+    return [sign * command for command in range(10_000, top + 1, 10_000)]
+
+
+both_ways = pytest.mark.parametrize("sign", [1, -1])
+
+
+def test_it_is_shut_by_default_and_after_shutting():
+    bench = Bench()
+    assert bench.play(5000) == p.NONE
+    assert bench.sent == [(0, True)]
+    bench = moving(10_000, 15_000)
+    bench.gate.shut()
+    bench.play(15_000, 15_000)
+    assert bench.sent[2:] == [(5000, True), (0, True)]
+
+
+def test_fresh_readings_allow_nothing():
+    assert Bench().gate.unready(Readings()) == p.NOT_ENABLED
+    assert Bench().gate.unready(Bench().readings) == p.NONE
+
+
+READY = [
+    ("emergency", False, True, p.EMERGENCY_INPUT),
+    ("enabled", True, False, p.NOT_ENABLED),
+    ("drive_fault", False, True, p.DRIVE_FAULT),
+    ("slew_age_ms", 200, 201, p.FEEDBACK),
+    ("sway_age_ms", 200, 201, p.SWAY_SENSOR),
+    ("rope_age_ms", 200, 201, p.ROPE_SENSOR),
+]
+UNDER_WAY = [
+    ("late_ms", 25, 26, p.LATE_TICK),
+    ("host_silent_ms", 1000, 1001, p.HEARTBEAT),
+    ("rope_mm", 1045, 1046, p.HOISTED),
+    ("rope_mm", 955, 954, p.HOISTED),
+    ("radial", 15_000, 15_001, p.SWAY),
+    ("tangential", -15_000, -15_001, p.SWAY),
+]
+
+
+@pytest.mark.parametrize(("reading", "good", "bad", "cause"), READY)
+def test_readings_before_a_motion(reading, good, bad, cause):
+    assert Bench().read(**{reading: good}).open() == p.NONE
+    bench = Bench().read(**{reading: bad})
+    assert bench.open() == cause
+    assert not bench.gate.is_open
+
+
+@pytest.mark.parametrize(("reading", "good", "bad", "cause"), READY + UNDER_WAY)
+def test_readings_during_a_motion(reading, good, bad, cause):
+    bench = moving(10_000, 20_000)
+    assert bench.read(**{reading: good}).play(25_000) == p.NONE
+    assert bench.read(**{reading: bad}).play(25_000) == cause
+    assert bench.sent[-1] == (15_000, True)
+
+
+def test_sway_is_the_total_of_both_axes():
+    assert moving(0).read(radial=9000, tangential=12_000).play(0) == p.NONE
+    assert moving(0).read(radial=9000, tangential=12_002).play(0) == p.SWAY
+
+
+def test_sway_at_start():
+    assert Bench().open(sway=2000) == p.NONE
+    assert Bench().open(sway=2001) == p.SWAY_AT_START
+
+
+def test_without_a_sensor_sway_is_not_checked():
+    bench = Bench(has_sway_sensor=False).read(sway_age_ms=9999, radial=999_999)
+    assert bench.open(sway=999_999) == p.NONE
+    assert bench.play(1000, 1000) == p.NONE
+
+
+def test_without_a_sensor_the_rope_is_not_checked():
+    bench = Bench(has_rope_sensor=False).read(rope_age_ms=9999, rope_mm=0)
+    assert bench.open() == p.NONE
+    assert bench.play(1000, 1000) == p.NONE
+
+
+def test_only_the_first_tick_of_each_motion_may_be_late():
+    bench = moving(0)
+    bench.gate.shut()
+    assert bench.open() == p.NONE
+    assert bench.read(late_ms=26).play(1000) == p.NONE
+    assert bench.play(1000) == p.LATE_TICK
+
+
+@both_ways
+@pytest.mark.parametrize(
+    ("table", "top"), [(None, 100_000), ({}, 100_000), ({"speed_urad_s": 50_000}, 50_000)]
+)
+def test_speed(sign, table, top):
+    assert moving(*ramp(sign, top), table=table).play(sign * (top + 1)) == p.SPEED
+
+
+@both_ways
+@pytest.mark.parametrize(
+    ("table", "step"), [({}, 10_000), ({"acceleration_urad_s2": 80_000}, 4000)]
+)
+def test_acceleration(sign, table, step):
+    steps = [sign * step, 2 * sign * step, sign * step]
+    assert moving(*steps, table=table).play(sign * (2 * step + 1)) == p.ACCELERATION
+    assert moving(*steps, table=table).play(-sign) == p.ACCELERATION
+
+
+def test_a_table_tightens_sway_with_room_for_the_sway_at_start():
+    assert moving(0, table={"sway_urad": 5000}).read(radial=9000).play(0) == p.NONE
+    assert moving(0, table={"sway_urad": 5000}).read(radial=9001).play(0) == p.SWAY
+    assert moving(0, table={}).read(radial=15_001).play(0) == p.SWAY
+
+
+@pytest.mark.parametrize("command", [0, 1, 9999, 10_000, 10_001, 34_567, -1, -34_567])
+def test_the_way_to_rest_is_that_of_the_ramp(command):
+    total = sum(range(abs(command), 0, -10_000))
+    assert commands_to_rest(command, 10_000) == (total if command > 0 else -total)
+
+
+@pytest.mark.parametrize(
+    ("sign", "table", "end"),
+    [
+        (1, None, 1_000_000),
+        (-1, None, -2_000_000),
+        (1, {}, 1_000_000),
+        (-1, {}, -2_000_000),
+        (1, {"travel_max_urad": 500_000}, 500_000),
+        (-1, {"travel_min_urad": -300_000}, -300_000),
+    ],
+)
+def test_travel_with_stopping_distance(sign, table, end):
+    up, down = ramp(sign, 30_000), [sign * 20_000, sign * 10_000, 0]
+    way = sum(up + down) // 20
+    assert moving(*up, *down, start=end - way, table=table).readings.slew == end
+    bench = moving(*up[:-1], start=end - way + sign, table=table)
+    assert bench.play(up[-1], 0, 0) == p.TRAVEL
+    assert sign * bench.readings.slew < sign * end
+
+
+def test_travel_counts_the_gain_and_the_measured_slew():
+    eager = {"drive_gain_ppm": 1_200_000}
+    assert moving(start=999_400, table=eager).play(10_000) == p.NONE
+    assert moving(start=999_401, table=eager).play(10_000) == p.TRAVEL
+    assert moving(start=999_000).read(slew=1_003_000).play(10_000) == p.NONE
+    assert moving(start=999_000).read(slew=1_003_008).play(10_000) == p.TRAVEL
+
+
+def test_outside_the_range_only_the_way_back_is_open():
+    assert [overruns(50, reach, -10, 10) for reach in (-1, 0, 1)] == [False, False, True]
+    assert [overruns(-50, reach, -10, 10) for reach in (-1, 0, 1)] == [True, False, False]
+
+
+@both_ways
+@pytest.mark.parametrize(("table", "slack"), [(None, 64_000 // 8), ({}, 64_000 // 64)])
+def test_following_error(sign, table, slack):
+    """One reading moves the smoothed error by an eighth of its distance."""
+    allowed = 20_000 + 2 * 1000 + slack
+    for error, cause in ((allowed, p.NONE), (allowed + 1, p.FOLLOWING_ERROR)):
+        bench = moving(*[sign * 10_000] * 128, start=300_000, table=table)
+        assert bench.read(slew=bench.readings.slew - sign * 8 * error).play(0) == cause
+
+
+@both_ways
+def test_a_lag_up_to_the_setting_is_no_error(sign):
+    tracker = Tracker(0, 1_000_000, 150)
+    for _ in range(60):
+        tracker.advance(sign * 100_000)
+    assert tracker.commanded == sign * 300_000
+    assert tracker.lagging == pytest.approx(sign * 285_000, abs=2)
+    behind = abs(tracker.lagging)
+    for slew, error in ((300_000, 0), (behind, 0), (300_800, 100), (behind - 700, 0)):
+        tracker.observe(sign * slew)
+        assert tracker.error == sign * error
+
+
+def test_the_gate_uses_the_lag_setting():
+    for lag, cause in ((0, p.FOLLOWING_ERROR), (2000, p.NONE)):
+        bench = moving(drive_lag_ms=lag, table={})
+        for command in ramp(1) + [100_000] * 10:
+            bench.read(slew=0).play(command)
+        assert bench.gate.fault == cause
+
+
+def test_tracking_carries_its_rounding():
+    tracker = Tracker(5, 500_000, 0)
+    for _ in range(100):
+        tracker.advance(14)
+        assert tracker.commanded <= 40
+    assert (tracker.commanded, tracker.lagging) == (40, 40)
+    tracker.advance(38)
+    assert tracker.commanded == 40
+    whole = Tracker(0, 1_000_000, 0)
+    whole.advance(20_000_019)
+    assert (whole.commanded, whole.error) == (1_000_000, 0)
+    assert Limits(SimpleNamespace(**SETTINGS), None).gain_ppm == 1_000_000
+    whole.advance(1)
+    assert whole.commanded == 1_000_001
+
+
+@both_ways
+def test_a_fault_ramps_down_at_the_boards_rate_and_latches_its_first_cause(sign):
+    bench = moving(
+        *[sign * c for c in range(4000, 24_001, 4000)], table={"acceleration_urad_s2": 80_000}
+    )
+    bench.read(enabled=False).play(sign * 24_000)
+    bench.read(enabled=True, emergency=True).play(sign * 24_000)
+    assert bench.read(emergency=False).play(sign * 24_000, sign * 1000) == p.NOT_ENABLED
+    assert bench.sent[-4:] == [(sign * 14_000, True), (sign * 4000, True), (0, False), (0, False)]
+    assert bench.open() == p.NOT_ENABLED
+
+
+def test_the_emergency_input_latches_even_at_rest():
+    assert Bench().read(enabled=False).play(0) == p.NONE
+    assert Bench().read(emergency=True).play(0) == p.EMERGENCY_INPUT
+
+
+def test_a_reset_needs_rest_and_a_released_emergency_and_starts_nothing():
+    bench = moving(10_000, 20_000)
+    bench.gate.trip(p.SWAY)
+    assert bench.gate.reset(bench.readings) == p.SPEED
+    bench.play(0, 0)
+    assert bench.gate.reset(bench.read(emergency=True).readings) == p.EMERGENCY_INPUT
+    assert bench.gate.fault == p.SWAY
+    assert bench.gate.reset(bench.read(emergency=False).readings) == p.NONE
+    assert bench.play(5000) == p.NONE
+    assert bench.sent[-1] == (0, True)
+
+
+def test_it_does_not_open_on_a_ramp():
+    bench = moving(10_000, 20_000)
+    bench.gate.shut()
+    assert bench.open() == p.SPEED

@@ -1,0 +1,1 @@
+"""Put the runtime and its settings on a board."""

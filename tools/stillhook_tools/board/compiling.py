@@ -1,0 +1,46 @@
+"""Compile the board's modules with mpy-cross, one by one and with their line numbers."""
+
+import importlib.util
+import subprocess
+from collections.abc import Iterable
+from pathlib import Path
+
+from stillhook.errors import StillhookError
+
+BOARD_PACKAGES = ("stillhook_shared", "stillhook_edge")
+# Types for the workstation, and the start-up file, which goes to the board's root as text.
+_NOT_IMPORTED = ("hints.py", "main.py")
+
+
+def source_path(module: str) -> Path:
+    spec = importlib.util.find_spec(module)
+    if spec is None or spec.origin is None:
+        raise StillhookError(f"{module} is missing; reinstall stillhook")
+    return Path(spec.origin)
+
+
+def sources(names: Iterable[str] = BOARD_PACKAGES) -> dict[str, Path]:
+    """The source files of these modules and packages, under their paths on a board."""
+    found = {}
+    for name in names:
+        path, place = source_path(name), name.replace(".", "/")
+        if path.name != "__init__.py":
+            found[f"{place}.py"] = path
+            continue
+        for file in sorted(path.parent.rglob("*.py")):
+            if file.name not in _NOT_IMPORTED:
+                found[f"{place}/{file.relative_to(path.parent).as_posix()}"] = file
+    return found
+
+
+def compile_into(folder: Path, names: Iterable[str] = BOARD_PACKAGES) -> None:
+    """Write an `.mpy` file for each module. A traceback names it by its path in `folder`."""
+    import mpy_cross
+
+    for place, source in sources(names).items():
+        target = (folder / place).with_suffix(".mpy")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        arguments = ("-s", place, "-o", str(target), str(source))
+        process = mpy_cross.run(*arguments, stderr=subprocess.PIPE, text=True)
+        if (complaint := process.communicate()[1]) or process.returncode:
+            raise StillhookError(f"mpy-cross failed on {place}: {complaint}; reinstall stillhook")

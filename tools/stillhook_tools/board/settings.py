@@ -1,0 +1,156 @@
+"""Turn a configuration into the integers of a board's `settings.json`."""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any
+
+from stillhook.config import Config
+from stillhook.config.controller import ControllerSection, ModbusSection
+from stillhook.errors import ConfigError
+from stillhook.tables.counts import MICRO, micro, micro_limit
+from stillhook_edge import settings
+from stillhook_edge.arithmetic import MAX_DENOMINATOR
+from stillhook_edge.devices.pwm import FULL_DUTY
+from stillhook_shared.refusal import Refusal
+
+SWAY_TRIP_SHARE = 1.5
+SWAY_AT_START_SHARE = 0.25
+DRIVE_SILENCE_MS = 500
+MAX_REFERENCE = 32767
+MAX_POSITION_URAD = 2**28
+
+
+def limit_settings(
+    config: Config, *, has_sway_sensor: bool, has_rope_sensor: bool, needs_homing: bool
+) -> dict[str, Any]:
+    """All that does not depend on the wiring, checked as the board will check it."""
+    own, limits, grid = config.controller, config.limits, config.grid
+    low = math.radians(grid.from_deg) - limits.overshoot_rad
+    high = math.radians(grid.to_deg) + limits.overshoot_rad
+    at_start = max(SWAY_AT_START_SHARE * limits.sway_rad, 2 * limits.residual_sway_rad)
+    values = {
+        "format": settings.FORMAT,
+        "crane": config.crane.name,
+        "speed_urad_s": micro_limit(own.speed_rad_s or limits.speed_rad_s),
+        "acceleration_urad_s2": micro_limit(own.acceleration_rad_s2 or limits.acceleration_rad_s2),
+        "travel_min_urad": _angle(own.travel_from_deg, low),
+        "travel_max_urad": _angle(own.travel_to_deg, high),
+        "following_error_urad": micro(own.following_error_rad),
+        "slew_noise_urad": micro(own.slew_noise_rad),
+        "drive_lag_ms": _ms(own.drive_lag_s),
+        "feedback_timeout_ms": _ms(own.feedback_timeout_s),
+        "late_tick_ms": _ms(own.late_tick_s),
+        "heartbeat_ms": _ms(own.heartbeat_s),
+        "watchdog_ms": _ms(own.watchdog_s),
+        "has_sway_sensor": int(has_sway_sensor),
+        "sway_urad": micro(own.sway_rad or SWAY_TRIP_SHARE * limits.sway_rad),
+        "sway_at_start_urad": micro(own.sway_at_start_rad or at_start),
+        "needs_homing": int(needs_homing),
+    }
+    if has_rope_sensor:
+        values["rope_noise_mm"] = round(own.rope_noise_m * 1000)
+    try:
+        settings.Settings(values)
+    except Refusal as refusal:
+        raise ConfigError(
+            f"a board would refuse these settings: {refusal.detail}; correct [controller]"
+        ) from None
+    return values
+
+
+def board_settings(config: Config) -> dict[str, Any]:
+    """The whole `settings.json` of a real board."""
+    own = config.controller
+    values = limit_settings(
+        config,
+        has_sway_sensor=bool(own.sway_sensor),
+        has_rope_sensor=bool(own.rope_sensor or (own.modbus and own.modbus.rope_per_m)),
+        needs_homing=bool(own.encoder),
+    )
+    if problems := list(_wiring_problems(own, values["speed_urad_s"] / MICRO)):
+        raise ConfigError(f"{config.path} does not describe a board:\n  " + "\n  ".join(problems))
+    values |= {"enable_pin": own.enable_pin, "emergency_pin": own.emergency_pin}
+    if own.link:
+        values["link"] = own.link.model_dump()
+    if own.modbus:
+        values["modbus"] = modbus_settings(own.modbus)
+    if own.pwm:
+        values["pwm"] = own.pwm.model_dump(exclude_none=True, exclude={"full_duty_rad_s"})
+        values["pwm"]["duty_per_urad_s"] = ratio(FULL_DUTY / (own.pwm.full_duty_rad_s * MICRO))
+    if own.encoder:
+        values["encoder"] = own.encoder.model_dump(exclude={"edges_per_turn"})
+        values["encoder"]["urad_per_count"] = ratio(math.tau * MICRO / own.encoder.edges_per_turn)
+    if own.sway_sensor:
+        keys = own.sway_sensor.model_dump()
+        values["sway_sensor"] = {
+            axis: analog(
+                keys[f"{axis}_pin"], keys[f"{axis}_zero"], keys[f"{axis}_span_rad"] * MICRO
+            )
+            for axis in ("radial", "tangential")
+        }
+    if rope := own.rope_sensor:
+        span = analog(rope.rope_pin, 0, (rope.highest_m - rope.lowest_m) * 1000)
+        values["rope_sensor"] = {"input": span, "lowest_mm": round(rope.lowest_m * 1000)}
+    return values
+
+
+def modbus_settings(modbus: ModbusSection) -> dict[str, Any]:
+    values = {
+        key: value
+        for key, value in modbus.model_dump(exclude_none=True).items()
+        if not isinstance(value, float)
+    }
+    values["reply_timeout_ms"] = _ms(modbus.reply_timeout_s)
+    values["silence_ms"] = DRIVE_SILENCE_MS
+    values["reference_per_urad_s"] = ratio(modbus.reference_per_rad_s / MICRO)
+    if modbus.position_per_rad:
+        values["urad_per_position"] = ratio(MICRO / modbus.position_per_rad)
+        largest = MAX_POSITION_URAD / MICRO * abs(modbus.position_per_rad)
+        values["largest_position"] = min(round(largest), 2**30 - 1)
+        values["position_offset_urad"] = micro(math.radians(modbus.position_offset_deg))
+    if modbus.rope_per_m:
+        values["mm_per_rope_count"] = ratio(1000 / modbus.rope_per_m)
+        values["rope_offset_mm"] = round(modbus.rope_offset_m * 1000)
+    return values
+
+
+def analog(pin: int, zero: float, span: float) -> list[Any]:
+    return [pin, round(zero * 65535), ratio(span / 65535)]
+
+
+def ratio(value: float) -> list[int]:
+    """A factor as the numerator and denominator that the board multiplies by."""
+    fraction = Fraction(value).limit_denominator(MAX_DENOMINATOR)
+    if abs(fraction / value - 1) > 1e-5:
+        raise ConfigError(f"a scaling of {value:g} is too small for the board; check its unit")
+    return [fraction.numerator, fraction.denominator]
+
+
+def _wiring_problems(own: ControllerSection, speed: float) -> Iterator[str]:
+    if own.enable_pin is None or own.emergency_pin is None:
+        yield "[controller] needs enable_pin and emergency_pin"
+    if bool(own.modbus) == bool(own.pwm):
+        yield "give one drive: [controller.modbus] or [controller.pwm]"
+    if bool(own.encoder) == bool(own.modbus and own.modbus.position_per_rad):
+        yield "give one source of slew: [controller.encoder] or modbus.position_register"
+    if own.modbus and speed * abs(own.modbus.reference_per_rad_s) > MAX_REFERENCE:
+        yield f"the speed limit times reference_per_rad_s exceeds {MAX_REFERENCE}; lower either"
+    if own.pwm and speed > abs(own.pwm.full_duty_rad_s):
+        yield "the speed limit exceeds pwm.full_duty_rad_s; lower it"
+    if own.rope_sensor and own.modbus and own.modbus.rope_per_m:
+        yield "give one source of rope length: [controller.rope_sensor] or modbus.rope_register"
+    if own.link and own.modbus and own.link.uart == own.modbus.uart:
+        yield "link and modbus share a UART; give each its own"
+    parts = [own.model_dump(), *(p for p in own.model_dump().values() if isinstance(p, dict))]
+    pins = [pin for part in parts for key, pin in part.items() if key.endswith("_pin")]
+    for pin in sorted({pin for pin in pins if pin is not None and pins.count(pin) > 1}):
+        yield f"pin {pin} is used twice; give each signal its own"
+
+
+def _angle(degrees: float | None, default: float) -> int:
+    return micro(default if degrees is None else math.radians(degrees))
+
+
+def _ms(seconds: float) -> int:
+    return round(seconds * 1000)

@@ -1,0 +1,132 @@
+"""Play test inputs through a controller's safety gate, and write what it logs."""
+
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from itertools import count
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from stillhook.config import Config, RecordingsSection
+from stillhook.errors import CraneError, StillhookError
+from stillhook.experiments.excitation import approach, require_playable, stated_period
+from stillhook.experiments.inputs import read_input
+from stillhook.parallel.workers import Progress, quiet
+from stillhook.recordings.log import read_log
+from stillhook.run import TICK_S, Array
+from stillhook_tools.client.crane import Crane
+
+CLOSE_ENOUGH_RAD = 0.02
+
+
+def record(
+    config: Config,
+    crane: Crane,
+    inputs: Sequence[str | Path] = (),
+    out: str | Path | None = None,
+    *,
+    confirm: Callable[[str], object] = lambda _: None,
+    progress: Progress = quiet,
+) -> list[Path]:
+    """Record each input that `out` holds no whole run of; by default, those in `inputs`.
+
+    `confirm` is told of each run before it starts, and may raise. Rows reach the disk as they
+    come, so an interrupted run keeps what it has.
+    """
+    paths = [Path(name) for name in inputs] or sorted((config.folder / "inputs").glob("*.csv"))
+    if not paths:
+        raise StillhookError(f"{config.folder / 'inputs'} holds no inputs; run stillhook excite")
+    runs = {path: read_input(path) for path in paths}
+    for path, (commands, start) in runs.items():
+        require_playable(config, commands, start, str(path))
+    has_sway = crane.status()["sway_sensor"]
+    folder = Path(out or config.folder / ("recordings" if has_sway else "logs"))
+
+    written = []
+    for path, (commands, start) in runs.items():
+        target = _next_name(folder, path.stem.replace("input", "run"), commands)
+        if target is None:
+            continue
+        confirm(
+            f"{path.name} runs for {len(commands) * TICK_S:.0f} s about {math.degrees(start):.0f}°"
+        )
+        status = crane.status()
+        if status["crane"] != config.crane.name:
+            raise CraneError(
+                "wrong_crane",
+                f"{config.path} is for '{config.crane.name}', not '{status['crane']}'",
+            )
+        # With no slew known, the controller refuses the run and says why.
+        away = 0.0 if status["slew_deg"] is None else start - math.radians(status["slew_deg"])
+        lead = approach(config, away) if abs(away) > CLOSE_ENOUGH_RAD else np.zeros(0)
+        _record_run(config, crane, np.append(lead, commands).tolist(), target, has_sway, progress)
+        written.append(target)
+    return written
+
+
+def _next_name(folder: Path, stem: str, commands: Array) -> Path | None:
+    """A name that is free, or None if an earlier try is whole."""
+    for attempt in count(1):
+        path = folder / (f"{stem}.csv" if attempt == 1 else f"{stem}_try{attempt}.csv")
+        if not path.exists():
+            return path
+        if _ends_with(path, commands):
+            break
+    return None
+
+
+def _ends_with(path: Path, commands: Array) -> bool:
+    """A log may begin with the way to the start, so its length alone proves nothing."""
+    try:
+        (logged,) = read_log(
+            path, RecordingsSection(files=[str(path)]), ("velocity",)
+        ).signals.values()
+    except StillhookError:
+        return False
+    last = logged.values[-len(commands) :]
+    return len(last) == len(commands) and np.allclose(last, commands, rtol=0, atol=2e-6)
+
+
+def _record_run(
+    config: Config, crane: Crane, commands: list[float], path: Path, sway: bool, progress: Progress
+) -> None:
+    columns = ("time", "velocity", "slew", *(("radial", "tangential") if sway else ()), "epoch")
+    done, began = 0, 0.0
+    with ExitStack() as stack:
+        file = _create(path, stack)
+        stack.callback(lambda: None if done else path.unlink())
+        stack.callback(file.close)
+
+        def keep(samples: Sequence[tuple[float, ...]]) -> None:
+            nonlocal done, began
+            if not done:
+                began = time.time() - samples[-1][0]
+                file.write(",".join(columns) + "\n")
+            file.writelines(_rows(samples, len(columns) - 1, began))
+            file.flush()
+            done += len(samples)
+            progress(path.name, done, len(commands))
+
+        try:
+            crane.play(commands, stated_period(config.crane.rope_length_m), keep)
+        except OSError as error:
+            raise StillhookError(f"cannot write {path}: {error.strerror}; free space") from error
+
+
+def _create(path: Path, stack: ExitStack) -> TextIO:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return stack.enter_context(path.open("x", encoding="ascii", newline=""))
+    except OSError as error:
+        raise StillhookError(
+            f"cannot write {path}: {error.strerror}; choose another --out"
+        ) from error
+
+
+def _rows(samples: Sequence[tuple[float, ...]], fields: int, began: float) -> Iterator[str]:
+    for seconds, *values in samples:
+        numbers = (f"{value:.6f}" for value in values[: fields - 1])
+        yield f"{seconds:.3f},{','.join(numbers)},{began + seconds:.3f}\n"

@@ -1,0 +1,1 @@
+"""Figures for the demo, the report, `compare` and `tune`."""

@@ -1,0 +1,120 @@
+"""The board of the virtual crane: the real runtime, with pipes to a simulator for its devices.
+
+This module runs under MicroPython.
+"""
+
+import json
+import os
+import struct
+import time
+
+from stillhook_edge.controller import Controller
+from stillhook_edge.devices.readings import NEVER_MS, Readings, older
+from stillhook_edge.link.server import Server
+from stillhook_edge.loop import Loop
+from stillhook_edge.settings import Settings
+from stillhook_edge.storage.store import Store
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+# To the simulator: the command, and whether someone should steady the load. Back: slew, radial,
+# tangential, rope in mm or 0, flags, and milliseconds for which to hang.
+COMMAND = "<iB"
+SENSORS = "<iiiiBB"
+ENABLED, EMERGENCY, ENCODER_ALIVE, SWAY_ALIVE, DRIVE_FAULT = 1, 2, 4, 8, 16
+MAX_DEBT_US = 100_000
+LOW_COMMANDS = 40
+
+
+class PacedClock:
+    """Board time passes only in sleeps, each held back to the wall clock.
+
+    So a busy workstation delays the whole virtual crane and makes no tick late.
+    """
+
+    def __init__(self, speed: float) -> None:
+        self._us_per_ms = round(1000 / speed)
+        self.wait_for_host = False
+        self._now = self._ahead_us = 0
+        self._wall = _wall_us()
+
+    def ticks_ms(self) -> int:
+        return self._now
+
+    def ticks_diff(self, later: int, earlier: int) -> int:
+        return later - earlier
+
+    def sleep_ms(self, ms: int) -> None:
+        self._now += ms
+        wall = _wall_us()
+        pace = max(self._us_per_ms, 1000 * self.wait_for_host)
+        debt = 0 if self.wait_for_host else MAX_DEBT_US
+        self._ahead_us = max(self._ahead_us + ms * pace - wall + self._wall, -debt)
+        self._wall = wall
+        if self._ahead_us > 500:
+            time.sleep(self._ahead_us / 1e6)
+
+
+def _wall_us() -> int:
+    timer: Any = time
+    return int(timer.ticks_us() if hasattr(time, "ticks_us") else timer.monotonic() * 1e6)
+
+
+class Plant:
+    """The drive and all sensors. The simulator steps one tick for each command."""
+
+    controller: Controller
+
+    def __init__(self, commands: int, sensors: int, clock: PacedClock) -> None:
+        self._commands: Any = open(commands, "wb", 0)  # noqa: SIM115
+        self._sensors: Any = open(sensors, "rb", 0)  # noqa: SIM115
+        self._clock = clock
+        self._values: tuple[int, ...] = (0, 0, 0, 0, 0, 0)
+        self._slew_age_ms = self._sway_age_ms = NEVER_MS
+
+    def poll(self, elapsed_ms: int) -> None:
+        self._slew_age_ms = older(self._slew_age_ms, elapsed_ms)
+        self._sway_age_ms = older(self._sway_age_ms, elapsed_ms)
+
+    def read(self, readings: Readings) -> None:
+        slew, radial, tangential, readings.rope_mm, flags, _ = self._values
+        readings.rope_age_ms = 0 if readings.rope_mm else NEVER_MS
+        if flags & ENCODER_ALIVE:
+            readings.slew, self._slew_age_ms = slew, 0
+        if flags & SWAY_ALIVE:
+            readings.radial, readings.tangential, self._sway_age_ms = radial, tangential, 0
+        readings.slew_age_ms, readings.sway_age_ms = self._slew_age_ms, self._sway_age_ms
+        readings.enabled, readings.emergency = bool(flags & ENABLED), bool(flags & EMERGENCY)
+        readings.drive_fault = bool(flags & DRIVE_FAULT)
+
+    def command(self, urad_s: int, armed: bool) -> None:
+        controller, recorder = self.controller, self.controller.recorder
+        # Fast time slows to real time while a recording is short of commands.
+        short = recorder.queued - recorder.played < min(recorder.remaining, LOW_COMMANDS)
+        self._clock.wait_for_host = short and controller.recording
+        steady = not armed or (controller.recording and controller.standstill.still_ticks > 0)
+        self._commands.write(struct.pack(COMMAND, urad_s, steady))
+        answer = self._sensors.read(struct.calcsize(SENSORS))
+        if not answer:
+            raise SystemExit
+        self._values = struct.unpack(SENSORS, answer)
+        self._clock.sleep_ms(self._values[-1])
+
+    def halt(self) -> None:
+        pass
+
+    def feed(self) -> None:
+        """There is no watchdog."""
+
+
+def main(folder: str, link: int, commands: int, sensors: int, speed: float) -> None:
+    with open(folder + "/settings.json") as file:
+        settings = Settings(json.load(file))
+    clock = PacedClock(speed)
+    plant = Plant(commands, sensors, clock)
+    plant.controller = controller = Controller(Store(folder, settings), plant)
+    port: Any = open(link, "r+b", 0)  # noqa: SIM115
+    server = Server(controller, port, int.from_bytes(os.urandom(4), "big"))
+    Loop(controller, server, clock, plant).run()

@@ -1,0 +1,194 @@
+"""A crane without hardware: the real runtime under MicroPython, the simulator as its plant."""
+
+import json
+import os
+import struct
+import subprocess
+import sys
+import tempfile
+import threading
+from collections import deque
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from stillhook.config import Config
+from stillhook.errors import StillhookError
+from stillhook.files import write_atomically
+from stillhook.run import Run
+from stillhook.simulation.simulator import CraneState, SimulatedCrane
+from stillhook_tools.board.settings import limit_settings
+from stillhook_tools.virtual import board as wire
+from stillhook_tools.virtual.interpreter import UNIX_HEAP_KIB, find_interpreter
+
+HISTORY_TICKS = 20 * 3600
+START_S = 60.0
+
+
+class VirtualCrane:
+    """Runs inside `with`, behind a serial port at `link`. `speed` makes time run faster.
+
+    With `rope_m` its rope has that length, which its controller reads unless `rope_sensor` is off.
+
+    Its attributes inject faults: `enabled`, `emergency`, `encoder_alive`, `sway_sensor_alive`,
+    `drive_fault`, `jammed` and `hang_ms`. After a fault or a recording, the load is steadied.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        link: str | Path,
+        *,
+        start: float = 0.0,
+        speed: float = 1.0,
+        store: str | Path | None = None,
+        key: bytes | None = None,
+        rope_m: float | None = None,
+        rope_sensor: bool = True,
+    ) -> None:
+        self.link = Path(link)
+        self.interpreter = find_interpreter()
+        self.enabled = self.encoder_alive = self.sway_sensor_alive = True
+        self.emergency = self.drive_fault = self.jammed = False
+        self.hang_ms = 0
+        self._config, self._speed, self._store, self._key = config, speed, store, key
+        self._state = CraneState(SimulatedCrane.from_config(config), start)
+        self._has_rope_sensor = rope_sensor and rope_m is not None
+        if rope_m is not None:
+            self.hoist(rope_m)
+        self._history: deque[tuple[float, ...]] = deque(maxlen=HISTORY_TICKS)
+        self._running = threading.Event()
+
+    def __enter__(self) -> Self:
+        if sys.platform == "win32":
+            raise StillhookError("the virtual crane needs a pseudo-terminal; run it under WSL")
+        with ExitStack() as stack:
+            self._launch(stack)
+            self._resources = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._resources.close()
+
+    def wait(self) -> None:
+        """Run until interrupted. The board never ends by itself unless it fails."""
+        self._board.wait()
+        raise self._failure()
+
+    def hoist(self, rope_m: float) -> None:
+        """Change the rope's length at once."""
+        if not 0.1 <= rope_m <= 200:
+            raise StillhookError(f"cannot simulate a rope of {rope_m} m; give 0.1 to 200")
+        self._state.crane = replace(self._state.crane, rope_length_m=rope_m)
+
+    def history(self) -> Run:
+        """The true motion of the last hour, free of sensor noise."""
+        return Run("virtual crane", *np.array(self._history.copy()).reshape(-1, 4).T)
+
+    def _launch(self, stack: ExitStack) -> None:
+        import tty
+
+        code = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        store = Path(self._store or code / "store").absolute()
+        write_atomically(store / "settings.json", json.dumps(self._settings()).encode())
+        if self._key:
+            write_atomically(store / "key", self._key)
+
+        board_port, host_port = os.openpty()
+        (commands, board_commands), (board_sensors, sensors) = os.pipe(), os.pipe()
+        theirs = (board_port, board_commands, board_sensors)
+        for descriptor in (host_port, commands, sensors):
+            stack.callback(os.close, descriptor)
+        tty.setraw(host_port)
+        os.set_blocking(board_port, False)
+        self._output = stack.enter_context((code / "output").open("w+"))
+        call = f"main(*{(str(store), *theirs, self._speed)!r})"
+        program = f"from {wire.__name__} import main\n{call}"
+        self._board = subprocess.Popen(
+            self.interpreter.prepare(program, code, UNIX_HEAP_KIB, [wire.__name__]),
+            cwd=code,
+            pass_fds=theirs,
+            stdin=subprocess.DEVNULL,
+            stdout=self._output,
+            stderr=subprocess.STDOUT,
+            start_new_session=True,
+        )
+        for descriptor in theirs:
+            os.close(descriptor)
+        plant = threading.Thread(target=self._simulate, args=(commands, sensors), daemon=True)
+        plant.start()
+        stack.callback(plant.join)
+        stack.callback(self._board.wait)
+        stack.callback(self._board.kill)
+        if not self._running.wait(START_S) or not plant.is_alive():
+            raise self._failure()
+        self._publish(os.ttyname(host_port))
+        stack.callback(self.link.unlink, missing_ok=True)
+
+    def _settings(self) -> dict[str, object]:
+        """Unless `[controller]` says otherwise, the board is set up to suit the simulated crane."""
+        config, simulation = self._config, self._config.simulation
+        own = config.controller
+        suited = {
+            "slew_noise_rad": max(own.slew_noise_rad, simulation.slew_noise_rad),
+            "drive_lag_s": max(own.drive_lag_s, simulation.drive_lag_s + 0.1),
+        }
+        own = own.model_copy(
+            update={k: v for k, v in suited.items() if k not in own.model_fields_set}
+        )
+        config = config.model_copy(update={"controller": own})
+        values = limit_settings(
+            config, has_sway_sensor=True, has_rope_sensor=self._has_rope_sensor, needs_homing=False
+        )
+        if own.sway_at_start_rad is None:
+            values["sway_at_start_urad"] += round(4e6 * simulation.sway_noise_rad)
+        # The host's heartbeat comes in real time.
+        values["heartbeat_ms"] = round(values["heartbeat_ms"] * max(self._speed, 1))
+        return values
+
+    def _publish(self, device: str) -> None:
+        link = self.link
+        if link.is_symlink() and (not link.exists() or os.readlink(link) == device):
+            link.unlink()
+        try:
+            link.symlink_to(device)
+        except OSError as error:
+            raise StillhookError(
+                f"cannot make the port {link}: {error.strerror}; choose another --link"
+            ) from None
+
+    def _simulate(self, commands: int, sensors: int) -> None:
+        state, random = self._state, np.random.default_rng(0)
+        crane = state.crane
+        noise = np.array([crane.slew_noise_rad, crane.sway_noise_rad, crane.sway_noise_rad])
+        with suppress(BrokenPipeError):
+            while message := os.read(commands, struct.calcsize(wire.COMMAND)):
+                command, steady = struct.unpack(wire.COMMAND, message)
+                self._history.append((command / 1e6, *state.sway(), state.slew))
+                state.advance(0.0 if self.jammed else command / 1e6)
+                if steady:
+                    state.steady()
+                angles = np.array([state.slew, *state.sway()]) + noise * random.standard_normal(3)
+                hang, self.hang_ms = self.hang_ms, 0
+                rope_mm = round(1000 * state.crane.rope_length_m) * self._has_rope_sensor
+                micro = (angles * 1e6).round().astype(int)
+                os.write(sensors, struct.pack(wire.SENSORS, *micro, rope_mm, self._flags(), hang))
+                if len(self._history) == 2:
+                    self._running.set()
+        self._running.set()
+
+    def _flags(self) -> int:
+        return (
+            self.enabled * wire.ENABLED
+            | self.emergency * wire.EMERGENCY
+            | self.encoder_alive * wire.ENCODER_ALIVE
+            | self.sway_sensor_alive * wire.SWAY_ALIVE
+            | self.drive_fault * wire.DRIVE_FAULT
+        )
+
+    def _failure(self) -> StillhookError:
+        self._output.seek(0)
+        return StillhookError(f"the virtual board stopped; it printed:\n{self._output.read()}")
