@@ -2,14 +2,17 @@
 
 import io
 import sys
+from typing import Annotated
 
 import typer
 
 from stillhook.errors import StillhookError
 from stillhook_tools.cli import compare, controller, data, merge, report, tables, tune
 from stillhook_tools.cli.output import printable
+from stillhook_tools.cli.overview import Overview
 
 app = typer.Typer(
+    cls=Overview,
     help="Slew a rotary crane quickly and leave the load hanging still.",
     no_args_is_help=True,
     add_completion=False,
@@ -23,6 +26,24 @@ app.add_typer(tables.app)
 app.add_typer(report.app)
 app.add_typer(compare.app)
 app.add_typer(controller.app)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"stillhook {version('stillhook')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:
