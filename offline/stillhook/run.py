@@ -13,6 +13,16 @@ GRAVITY = 9.81
 CHANNELS = ("velocity", "radial", "tangential", "slew")
 
 
+def slew_after(commands: Array, start: float = 0.0, gain: float = 1.0) -> Array:
+    """The slew at the end of each tick, for a drive with no lag."""
+    return start + np.cumsum(commands) * TICK_S * gain
+
+
+def slew_before(commands: Array, start: float = 0.0) -> Array:
+    """The slew at the start of each tick, as a `Run` holds it, for an ideal drive."""
+    return start + (np.cumsum(commands) - commands) * TICK_S
+
+
 @dataclass(frozen=True, eq=False)
 class Run:
     """Sample k holds the angles at the start of tick k and the command held during that tick.

@@ -11,7 +11,7 @@ from scipy.signal import fftconvolve
 
 from stillhook.config import Config
 from stillhook.errors import ConfigError
-from stillhook.run import GRAVITY, TICK_S, Array
+from stillhook.run import GRAVITY, TICK_S, Array, slew_after
 
 # Each band is the paper's f ~ N(ξ, τ²) in multiples of the swing frequency: mean, spread, sines,
 # and its share of the limits. They show the drive's gain, the steady lean, the swing, and the lag.
@@ -70,7 +70,7 @@ def approach(config: Config, distance: float) -> Array:
     while True:
         hump = np.hanning(ticks)
         velocity = hump * distance / (hump.sum() * TICK_S)
-        slew = np.append(0, np.cumsum(velocity)) * TICK_S
+        slew = np.append(0, slew_after(velocity))
         if _largest_scale(slew, config, math.inf, APPROACH_SHARE) >= 1:
             return velocity
         ticks += ticks // 4
@@ -79,7 +79,7 @@ def approach(config: Config, distance: float) -> Array:
 def require_playable(config: Config, velocity: Array, start: float, name: str) -> None:
     """Refuse beforehand an input that the gate would stop halfway, or that would swing too far."""
     limits, (low, *_, high) = config.limits, config.grid.angles
-    slew = start + np.append(0, np.cumsum(velocity)) * TICK_S
+    slew = np.append(start, slew_after(velocity, start))
     for key, value, limit in (
         ("speed_rad_s", np.abs(velocity).max(), limits.speed_rad_s),
         (

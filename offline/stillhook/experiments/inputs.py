@@ -11,7 +11,7 @@ from stillhook.experiments.excitation import design_input
 from stillhook.files import write_columns
 from stillhook.recordings import write_run
 from stillhook.recordings.log import read_log
-from stillhook.run import TICK_S, Array
+from stillhook.run import TICK_S, Array, slew_before
 from stillhook.simulation.simulator import SimulatedCrane
 
 DEFAULT_RUNS = 6
@@ -31,7 +31,7 @@ def excite(
     paths = _new_paths(Path(out or config.folder / "inputs"), "input", seed, runs)
     for number, path in enumerate(paths, seed):
         velocity = design_input(config, start, number, seconds)
-        slew = start + (np.cumsum(velocity) - velocity) * TICK_S
+        slew = slew_before(velocity, start)
         time = np.arange(len(velocity)) * TICK_S
         write_columns(path, {"time": time, "velocity": velocity, "slew": slew})
     return paths

@@ -6,7 +6,7 @@ import numpy as np
 
 from stillhook.config import MAX_SPEED_RAD_S
 from stillhook.recordings.log import Signal
-from stillhook.run import TICK_S, Array, Run
+from stillhook.run import TICK_S, Array, Run, slew_before
 
 WILD_SWAY_RAD = 0.6
 WILD_SLEW_RAD = 63.0
@@ -63,7 +63,7 @@ def check_drive(run: Run, signals: Mapping[str, Signal]) -> None:
     moved = np.ptp(run.slew) > max(2.5 * CLEAR_TRAVEL_RAD, 12 * noise)
     if not run.velocity.any() and moved:
         raise velocity.error("always zero while the boom turns; log the command that is sent")
-    travel = (np.cumsum(run.velocity) - run.velocity) * TICK_S
+    travel = slew_before(run.velocity)
     fits = [_fit(travel, run.slew, lag) for lag in DRIVE_LAGS_S]
     gain, likeness, fitted = max(fits, key=lambda fit: fit[1])
     commanded = np.ptp(travel) > max(CLEAR_TRAVEL_RAD, 8 * noise)

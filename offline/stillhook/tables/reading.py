@@ -13,7 +13,7 @@ import numpy as np
 
 from stillhook.errors import TableError
 from stillhook.files import read_bytes, refuse_overwrite, write_columns
-from stillhook.run import TICK_S, Array
+from stillhook.run import TICK_S, Array, slew_before
 from stillhook.tables.counts import MICRO, micro
 from stillhook.tables.units import millimetres
 from stillhook_shared.blend import Blend
@@ -153,7 +153,7 @@ def export(
     stored = StoredTable(table)
     commands = stored.commands(start, target, stored.sheet_for(rope_m))
     velocity = np.append(commands, 0.0)
-    travel = (np.cumsum(velocity) - velocity) * TICK_S * stored.table.drive_gain_ppm / MICRO
+    travel = slew_before(velocity) * stored.table.drive_gain_ppm / MICRO
     time = np.arange(len(velocity)) * TICK_S
     write_columns(Path(out), {"time": time, "velocity": velocity, "slew": start + travel})
     return commands

@@ -11,7 +11,7 @@ import numpy as np
 from stillhook.config import Config
 from stillhook.errors import VerificationError
 from stillhook.parallel.workers import Workers
-from stillhook.run import TICK_S, Array
+from stillhook.run import TICK_S, Array, slew_after
 from stillhook.tables.counts import MICRO, Scale, micro
 from stillhook.tables.reading import play
 from stillhook.tables.writing import SheetPlan, pack_table
@@ -80,7 +80,7 @@ def measure(commands: Array, move: Move, config: Config, envelope: Envelope) -> 
     start, target = move[0] / MICRO, move[1] / MICRO
     padded = np.pad(commands, 2)
     steps = np.abs(np.diff(padded)) / TICK_S * max(gain, 1)
-    path = start + np.cumsum(padded) * TICK_S * gain
+    path = slew_after(padded, start, gain)
     low, high = math.radians(config.grid.from_deg), math.radians(config.grid.to_deg)
     peak, residual = envelope.worst(commands)
     figures = {

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from stillhook.run import TICK_S, Array
+from stillhook.run import TICK_S, Array, slew_after
 from stillhook.tables.counts import MICRO
 from stillhook.tables.reading import StoredTable
 
@@ -52,7 +52,7 @@ class Survey:
         """Sway is the worst over the band of ropes, with the model's margins."""
         gain = self.crane.drive.gain
         padded = np.pad(commands, 1)
-        path = move[0] + np.cumsum(padded) * TICK_S * gain
+        path = slew_after(padded, move[0], gain)
         peak, residual = self.envelope.worst(commands)
         return {
             "duration_s": len(commands) * TICK_S,
