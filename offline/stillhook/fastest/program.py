@@ -5,13 +5,17 @@ where the last answer swayed too far, for some rope at some tick, the sway in th
 bounded, with the tip's circle linearised about that answer.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import daqp
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from stillhook.fastest.shape import Shape
 from stillhook.run import TICK_S, Array
+from stillhook.world import WorldModel
 from stillhook.world.envelope import Envelope
 from stillhook.world.frame import Plane
 
@@ -21,6 +25,8 @@ PEAK_AIM, RESIDUAL_AIM = 0.998, 0.985
 # A cut is dropped after this many rounds without holding; any sooner and the answers cycle.
 MAX_IDLE_ROUNDS = 8
 DAQP_EQUALITY, DAQP_INFEASIBLE = 5, -1
+
+Integers = NDArray[np.intp]
 
 
 class SolverFailure(Exception):
@@ -36,6 +42,65 @@ class Bounds:
     jerk: float
     peak: float
     residual: float
+
+
+@dataclass(frozen=True, eq=False)
+class Cuts:
+    """Each entry bounds the sway of one rope at one tick, along one direction of the plane.
+
+    `duals` are the multipliers from the last QP: zero where a cut did not hold the answer back.
+    """
+
+    ropes: Integers
+    ticks: Integers
+    directions: Plane
+    idle_rounds: Integers
+    duals: Array
+
+    @classmethod
+    def none(cls) -> Self:
+        empty = np.zeros(0, dtype=np.intp)
+        return cls(empty, empty, np.zeros(0, dtype=complex), empty, np.zeros(0))
+
+    def without_idle(self) -> Self:
+        """Count the last round, and drop the cuts that have not held for too long."""
+        idle = np.where(self.duals == 0, self.idle_rounds + 1, 0)
+        kept = idle < MAX_IDLE_ROUNDS
+        return type(self)(
+            self.ropes[kept], self.ticks[kept], self.directions[kept], idle[kept], self.duals[kept]
+        )
+
+    def adding(self, ropes: Integers, ticks: Integers, sway: Plane) -> Self:
+        """With a new cut at each of these places, in the direction that the load sways there."""
+        there = sway[ropes, ticks]
+        return type(self)(
+            np.append(self.ropes, ropes),
+            np.append(self.ticks, ticks),
+            np.append(self.directions, there / np.abs(there)),
+            np.append(self.idle_rounds, np.zeros_like(ropes)),
+            np.append(self.duals, np.zeros(len(ropes))),
+        )
+
+
+class _Rows:
+    """The constraints that every round shares: lower <= matrix @ variables <= upper."""
+
+    def __init__(self, variables: int) -> None:
+        self.matrix: Array = np.zeros((0, variables))
+        self.lower: Array = np.zeros(0)
+        self.upper: Array = np.zeros(0)
+
+    def __len__(self) -> int:
+        return len(self.matrix)
+
+    def add(self, rows: Array, lower: float, upper: float) -> range:
+        """Append a row, or several with the same bounds. Returns their indices."""
+        first = len(self)
+        self.matrix = np.vstack([self.matrix, rows])
+        added = range(first, len(self))
+        self.lower = np.append(self.lower, np.full(len(added), lower))
+        self.upper = np.append(self.upper, np.full(len(added), upper))
+        return added
 
 
 class Program:
@@ -56,51 +121,34 @@ class Program:
         self._counts = shape.velocity @ mix * bounds.step
         commands = np.pad(self._counts.T * unit, ((0, 0), self._padding))
         self._travel = envelope.model.drive.travel(commands).T
-        moved = np.zeros(len(self._travel), dtype=complex)
-        moved[:3] = np.array([1, -2, 1]) / TICK_S**2
-        pulses = np.array([crane.sway(moved).real for crane in self._cranes]) * envelope.margin
-        # Row (rope, last - tick) is how the tip's place at each tick moves the sway at `tick`.
-        backward = np.pad(pulses[:, ::-1], ((0, 0), (0, len(moved) - 1)))
-        self._influence = np.lib.stride_tricks.sliding_window_view(backward, len(moved), axis=1)
+        self._influence = _influence(self._cranes, len(self._travel), envelope.margin)
 
-        speeds = self._counts[shape.free_ticks] / bounds.speed
-        jerks = shape.jerk @ mix * bounds.step / bounds.jerk
-        self._rows = np.vstack(
-            [mix, shape.final_velocity @ mix, self._counts.sum(0) / total, speeds, jerks]
-        )
-        knots = np.ones(len(shape.final_velocity))
-        self._upper = np.concatenate([knots, [0, 1], np.ones(len(speeds) + len(jerks))])
-        self._lower = np.concatenate([-knots, [0, 1], np.zeros(len(speeds)), -np.ones(len(jerks))])
+        self._rows = rows = _Rows(len(mix))
+        rows.add(mix, -1, 1)  # Acceleration.
+        rows.add(shape.final_velocity @ mix, 0, 0)  # Rest at the end.
+        rows.add(self._counts.sum(0) / total, 1, 1)  # Distance.
+        speeds = rows.add(self._counts[shape.free_ticks] / bounds.speed, 0, 1)
+        rows.add(shape.jerk @ mix * bounds.step / bounds.jerk, -1, 1)
+        self._speed_row = dict(zip(shape.free_ticks, speeds, strict=True))
 
     def solve(self, guess: Array) -> Array | None:
         """Counts within all bounds, or None if there are none. `guess` is a similar move."""
-        counts = guess
-        ropes, ticks, idle = np.zeros((3, 0), dtype=int)
-        directions = np.zeros(0, dtype=complex)
-        duals: Array = np.zeros(len(self._upper))
+        counts, cuts = guess, Cuts.none()
+        row_duals: Array = np.zeros(len(self._rows))
         for attempt in range(MAX_ROUNDS):
             travel, sway = self._simulate(counts)
             size = np.abs(sway)
             allowed, aimed = self._allowed(float(size.max()))
             if attempt and (size <= allowed).all() and not self._pin_cruise(counts):
                 return counts
-            fixed = len(self._upper)
-            idle = np.where(duals[fixed:] == 0, idle + 1, 0)
-            kept = idle < MAX_IDLE_ROUNDS
-            new = self._worst_places(size / aimed)
-            ropes, ticks = np.append(ropes[kept], new[0]), np.append(ticks[kept], new[1])
-            directions = np.append(directions[kept], sway[new] / size[new])
-            idle = np.append(idle[kept], np.zeros_like(new[0]))
-            duals = np.concatenate([duals[:fixed], duals[fixed:][kept], np.zeros(len(new[0]))])
-
-            influence = self._influence[ropes, len(travel) - 1 - ticks] / aimed[ticks, None]
-            turn = 1j * np.exp(1j * travel)
-            slopes = influence * (directions.conj()[:, None] * turn).real
-            now = (directions.conj() * sway[ropes, ticks]).real / aimed[ticks]
-            answer = self._solve_qp(slopes @ self._travel, 1 - now + slopes @ travel, duals)
+            cuts = cuts.without_idle().adding(*self._worst_places(size / aimed), sway)
+            cut_rows, room = self._linearise(cuts, travel, sway, aimed)
+            answer = self._solve_qp(cut_rows, room, np.append(row_duals, cuts.duals))
             if answer is None:
                 return None
-            counts, duals = self._counts @ answer[0], answer[1]
+            variables, duals = answer
+            row_duals, cut_duals = np.split(duals, [len(self._rows)])
+            counts, cuts = self._counts @ variables, replace(cuts, duals=cut_duals)
         raise SolverFailure(f"the cuts did not settle in {MAX_ROUNDS} rounds")
 
     def _simulate(self, counts: Array) -> tuple[Array, Plane]:
@@ -119,7 +167,7 @@ class Program:
         allowed = np.where(late, residual, bounds.peak)
         return allowed, allowed * np.where(late, RESIDUAL_AIM, PEAK_AIM)
 
-    def _worst_places(self, excess: Array) -> tuple[np.ndarray, np.ndarray]:
+    def _worst_places(self, excess: Array) -> tuple[Integers, Integers]:
         """(ropes, ticks): each crest of the move that is too high, and each rope's worst after."""
         during, after = excess[:, : self._settled], excess[:, self._settled :]
         outline = during.max(axis=0)
@@ -130,22 +178,35 @@ class Program:
         ropes = np.append(during[:, crests].argmax(axis=0), late_ropes)
         return ropes, np.append(crests, self._settled + after[late_ropes].argmax(axis=1))
 
+    def _linearise(
+        self, cuts: Cuts, travel: Array, sway: Plane, aimed: Array
+    ) -> tuple[Array, Array]:
+        """(rows, room): near this travel, the cuts ask that rows @ variables <= room."""
+        aim, along = aimed[cuts.ticks], cuts.directions.conj()
+        influence = self._influence[cuts.ropes, cuts.ticks] / aim[:, None]
+        tip_per_slew = 1j * np.exp(1j * travel)
+        share_per_slew = influence * (along[:, None] * tip_per_slew).real
+        share_now = (along * sway[cuts.ropes, cuts.ticks]).real / aim
+        return share_per_slew @ self._travel, 1 - share_now + share_per_slew @ travel
+
     def _pin_cruise(self, counts: Array) -> bool:
         """A cruise is stored as one count, so it must be whole. True if it has to be changed."""
         tick = self._shape.cruise_tick
         if tick is None or abs(counts[tick] - round(counts[tick])) < 1e-4:
             return False
-        row = len(self._shape.final_velocity) + 2 + tick - 1
-        if self._lower[row] == self._upper[row]:
+        # The cruise holds the last speed of the ramp before it.
+        rows, row = self._rows, self._speed_row[tick - 1]
+        if rows.lower[row] == rows.upper[row]:
             return False
-        self._lower[row] = self._upper[row] = round(counts[tick]) / self._bounds.speed
+        rows.lower[row] = rows.upper[row] = round(counts[tick]) / self._bounds.speed
         return True
 
-    def _solve_qp(self, cuts: Array, room: Array, duals: Array) -> tuple[Array, Array] | None:
-        hessian = np.eye(self._rows.shape[1])
-        rows = np.vstack([self._rows, cuts])
-        upper = np.append(self._upper, room)
-        lower = np.append(self._lower, np.full(len(room), -1e30))
+    def _solve_qp(self, cut_rows: Array, room: Array, duals: Array) -> tuple[Array, Array] | None:
+        """(variables, duals), or None if infeasible. Starts from `duals`, and failing that cold."""
+        rows = np.vstack([self._rows.matrix, cut_rows])
+        upper = np.append(self._rows.upper, room)
+        lower = np.append(self._rows.lower, np.full(len(room), -1e30))
+        hessian = np.eye(rows.shape[1])
         sense = (DAQP_EQUALITY * (lower == upper)).astype(np.intc)
         for start in ({"dual_start": duals}, {}):
             x, _, status, info = daqp.solve(
@@ -165,3 +226,13 @@ class Program:
             if status == DAQP_INFEASIBLE:
                 return None
         raise SolverFailure(f"DAQP stopped with status {status}")
+
+
+def _influence(cranes: list[WorldModel], ticks: int, margin: float) -> Array:
+    """Entry (rope, tick, earlier) is how the tip's place at `earlier` moves the sway at `tick`."""
+    push_of_a_nudge = np.zeros(ticks, dtype=complex)
+    push_of_a_nudge[:3] = np.array([1, -2, 1]) / TICK_S**2
+    responses = np.array([crane.sway(push_of_a_nudge).real for crane in cranes]) * margin
+    # An entry depends on `tick - earlier` alone, so all of a rope's rows are views of one array.
+    backward = np.pad(responses[:, ::-1], ((0, 0), (0, ticks - 1)))
+    return sliding_window_view(backward, ticks, axis=1)[:, ::-1]
