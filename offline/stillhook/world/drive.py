@@ -68,13 +68,29 @@ def fit_drive(runs: Sequence[Run]) -> Drive:
     if max(np.ptp(run.velocity) for run in runs) < 1e-6:
         raise ModelError("the velocity command never changes; record runs in which the crane slews")
     measured = [run.slew - run.slew.mean() for run in runs]
+    timing = _fit_timing(runs, measured)
+    slews = _followed(runs, timing)
+    gain = float(np.concatenate(slews) @ np.concatenate(measured) / sum(s @ s for s in slews))
+    if not GAIN_RANGE[0] <= gain <= GAIN_RANGE[1]:
+        raise ModelError(
+            f"the slew moves {gain:.3g} times as far as the commands say; check the sign and "
+            "units of the slew and velocity columns, and the sample period"
+        )
+    gain_doubt, lag_doubt = _doubts(runs, measured, timing, gain)
+    return Drive(gain, gain_doubt, float(timing[0]), float(timing[1]), lag_doubt)
 
-    def followed(timing: Array) -> list[Array]:
-        slews = (Drive(1.0, 0.0, *timing).follow(run)[:-1] for run in runs)
-        return [slew - slew.mean() for slew in slews]
+
+def _followed(runs: Sequence[Run], timing: Array) -> list[Array]:
+    """Each run's slew about its mean, at a gain of 1. `timing` is the lag, then any delay."""
+    slews = (Drive(1.0, 0.0, *timing).follow(run)[:-1] for run in runs)
+    return [slew - slew.mean() for slew in slews]
+
+
+def _fit_timing(runs: Sequence[Run], measured: list[Array]) -> Array:
+    """Lag and delay in s, whatever the gain. The delay is zero unless it earns its place."""
 
     def misfit(timing: Array) -> Array:
-        x, y = np.concatenate(followed(timing)), np.concatenate(measured)
+        x, y = np.concatenate(_followed(runs, timing)), np.concatenate(measured)
         return np.asarray((y - x * (x @ y) / (x @ x)) / np.sqrt(x @ x))
 
     lagged, delayed = (
@@ -82,17 +98,16 @@ def fit_drive(runs: Sequence[Run]) -> Drive:
         for guess, most in (([0.1], [MAX_LAG_S]), ([0.1, 0.02], [MAX_LAG_S, MAX_DELAY_S]))
     )
     gained = (lagged.cost - delayed.cost) * len(delayed.fun)
-    timing = delayed.x if gained > DELAY_EVIDENCE * delayed.cost else np.append(lagged.x, 0)
-    slews = followed(timing)
-    gain = float(np.concatenate(slews) @ np.concatenate(measured) / sum(s @ s for s in slews))
-    if not GAIN_RANGE[0] <= gain <= GAIN_RANGE[1]:
-        raise ModelError(
-            f"the slew moves {gain:.3g} times as far as the commands say; check the sign and "
-            "units of the slew and velocity columns, and the sample period"
-        )
+    return delayed.x if gained > DELAY_EVIDENCE * delayed.cost else np.append(lagged.x, 0)
 
-    # Without each fold in turn: one Gauss-Newton step in gain and lag from the fit to all.
-    later = followed(timing + np.array([LAG_NUDGE_S, 0]))
+
+def _doubts(
+    runs: Sequence[Run], measured: list[Array], timing: Array, gain: float
+) -> tuple[float, float]:
+    """Of gain and lag: from one Gauss-Newton step off the fit, without each fold in turn."""
+    slews = _followed(runs, timing)
+    later = _followed(runs, timing + np.array([LAG_NUDGE_S, 0]))
+    # Per run: the slew's derivatives by gain and by lag, and its error.
     rows = [
         np.array([slew, gain * (late - slew) / LAG_NUDGE_S, seen - gain * slew])
         for slew, late, seen in zip(slews, later, measured, strict=True)
@@ -104,5 +119,5 @@ def fit_drive(runs: Sequence[Run]) -> Drive:
         ]
     )
     steps = [np.linalg.lstsq(rest[:2, :2], rest[:2, 2])[0] for rest in grams.sum(axis=0) - grams]
-    gain_doubt, lag_doubt = (uncertainty(column) for column in np.transpose(steps))
-    return Drive(gain, gain_doubt, float(timing[0]), float(timing[1]), lag_doubt)
+    gain_steps, lag_steps = np.transpose(steps)
+    return uncertainty(gain_steps), uncertainty(lag_steps)

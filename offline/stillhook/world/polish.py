@@ -16,8 +16,11 @@ from stillhook.world.model import Mode, WorldModel
 
 STRETCH_IN_PERIODS = 8
 MAX_STEPS = 12
+MAX_GAIN_STEP = 0.2
 MAX_MODE_STEP = 0.02
 NUDGE = 1e-6
+# The rows and columns of a Gram matrix.
+GAIN, MODES, ERROR = 0, slice(1, -1), -1
 
 
 def polish(
@@ -43,19 +46,26 @@ def polish(
 
 
 def _step(grams: Array) -> Array:
-    """One Gauss-Newton step, from a Gram matrix per track.
-
-    For the gain, each track may have modes of its own and counts by how well it fits. Otherwise a
-    large swing whose period is a little off would pull the gain away to make up for that.
-    """
-    modes, ends = slice(1, -1), [0, -1]
-    across = grams[:, modes][:, :, ends]
-    left = grams[:, ends][:, :, ends] - across.mT @ np.linalg.pinv(grams[:, modes, modes]) @ across
-    trust = 1 / (left[:, 1, 1] + np.median(left[:, 1, 1]) + 1e-30)
-    gain = np.clip(trust @ left[:, 0, 1] / (trust @ left[:, 0, 0] + 1e-30), -0.2, 0.2)
+    """One Gauss-Newton step, from a Gram matrix per track."""
+    gain = np.clip(_gain_step(grams), -MAX_GAIN_STEP, MAX_GAIN_STEP)
     total = grams.sum(axis=0)
-    rest = np.linalg.lstsq(total[modes, modes], total[modes, -1] - gain * total[modes, 0])[0]
-    return np.append(gain, np.clip(rest, -MAX_MODE_STEP, MAX_MODE_STEP))
+    error_left = total[MODES, ERROR] - gain * total[MODES, GAIN]
+    modes = np.linalg.lstsq(total[MODES, MODES], error_left)[0]
+    return np.append(gain, np.clip(modes, -MAX_MODE_STEP, MAX_MODE_STEP))
+
+
+def _gain_step(grams: Array) -> float:
+    """For the gain, each track may have modes of its own and counts by how well it fits.
+
+    Otherwise a large swing whose period is a little off would pull the gain away to make up for it.
+    """
+    ends = [GAIN, ERROR]
+    across = grams[:, MODES][:, :, ends]
+    explained_by_modes = across.mT @ np.linalg.pinv(grams[:, MODES, MODES]) @ across
+    left = grams[:, ends][:, :, ends] - explained_by_modes
+    curvature, slope, misfit = left[:, GAIN, GAIN], left[:, GAIN, ERROR], left[:, ERROR, ERROR]
+    trust = 1 / (misfit + np.median(misfit) + 1e-30)
+    return float(trust @ slope / (trust @ curvature + 1e-30))
 
 
 def _moved(model: WorldModel, step: Array) -> WorldModel:
