@@ -8,11 +8,12 @@ shaped commands must keep the limits, so the trapezoid itself may exceed them.
 import heapq
 import math
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from stillhook.comparing.shapers import moving_average, shaper
-from stillhook.config import Config, PlannerSection
+from stillhook.config import Config, Limits, PlannerSection
 from stillhook.errors import PlanError
 from stillhook.run import TICK_S, Array
 from stillhook.simulation.trials import command_peaks
@@ -25,32 +26,25 @@ MAX_EXTRA_PERIODS = 4
 PERIOD_STEP, OFFSET_STEP = 1 / 50, 1 / 25
 
 
+class _Trapezoid(NamedTuple):
+    """Its three moving averages in ticks, after its whole length, by which it sorts."""
+
+    ticks: int
+    span: float
+    ramp: int
+    corner: int
+
+
 def best_shaped(
     name: str, distance: float, config: Config, envelope: Envelope
 ) -> tuple[Array, bool]:
     """The shortest shaped move within all limits and True, or else the nearest miss and False."""
-    model, limits = envelope.model, config.limits
-    gain, period = model.drive.gain, model.period_s / TICK_S
+    model, limits, gain = envelope.model, config.limits, envelope.model.drive.gain
     rounding = ROUNDING_RESERVE * envelope.swing_from_step(Scale.of(limits, gain).unit)
     allowed = allowances(config.model_copy(update={"planner": PlannerSection()}), rounding)
     allowed = {limit: max(value, 1e-12) * (1 + 1e-12) for limit, value in allowed.items()}
     impulses = shaper(name, model.period_s, model.modes[0].damping) * distance / gain / TICK_S
-
-    # A steady acceleration, and a steady speed through its pull outward, each lean the load.
-    steady = limits.sway_rad / (model.lean * envelope.margin)
-    reach, speed = abs(distance) / min(gain, 1), min(limits.speed_rad_s, math.sqrt(steady))
-    acceleration = min(limits.acceleration_rad_s2, steady)
-    rise = min(speed / acceleration, math.sqrt(reach / acceleration)) + acceleration / limits.jerk
-    rise = rise / TICK_S + MAX_EXTRA_PERIODS * period
-    at_limit = reach / limits.speed_rad_s / TICK_S
-    spans = [at_limit + n for n in _offsets(reach / speed / TICK_S - at_limit + rise, period)]
-    spans += [at_limit - n for n in _offsets(len(impulses), period)[1:]]
-    queue = [
-        (math.ceil(span) + n + 2, span, n + 1, 1)
-        for span in spans
-        for n in _offsets(rise, period)
-        if n < span
-    ]
+    queue = _sharp_trapezoids(distance, limits, envelope, len(impulses))
     heapq.heapify(queue)
 
     nearest: tuple[float, Array | None] = (math.inf, None)
@@ -60,7 +54,7 @@ def best_shaped(
         shares = {key: peak / allowed[key] for key, peak in command_peaks(commands, gain).items()}
         if (jerk := shares.pop("jerk_rad_s3")) > 1 and corner < ramp:
             rounder = min(math.ceil(corner * jerk), ramp)
-            heapq.heappush(queue, (ticks + rounder - corner, span, ramp, rounder))
+            heapq.heappush(queue, _Trapezoid(ticks + rounder - corner, span, ramp, rounder))
         if max(jerk, *shares.values()) > 1:
             continue
         peak, residual = envelope.worst(commands)
@@ -72,6 +66,31 @@ def best_shaped(
     if nearest[1] is None:
         raise PlanError(f"no ramp under {name} keeps speed, acceleration and jerk")
     return nearest[1], False
+
+
+def _sharp_trapezoids(
+    distance: float, limits: Limits, envelope: Envelope, shaper_ticks: int
+) -> list[_Trapezoid]:
+    """Every span and ramp worth trying, with corners not yet rounded."""
+    model = envelope.model
+    period = model.period_s / TICK_S
+    # A steady acceleration, and a steady speed through its pull outward, each lean the load.
+    steady = limits.sway_rad / (model.lean * envelope.margin)
+    reach = abs(distance) / min(model.drive.gain, 1)
+    speed = min(limits.speed_rad_s, math.sqrt(steady))
+    acceleration = min(limits.acceleration_rad_s2, steady)
+    rise_s = min(speed / acceleration, math.sqrt(reach / acceleration)) + acceleration / limits.jerk
+    longest_ramp = rise_s / TICK_S + MAX_EXTRA_PERIODS * period
+    at_limit = reach / limits.speed_rad_s / TICK_S
+    slower = _offsets(reach / speed / TICK_S - at_limit + longest_ramp, period)
+    faster = _offsets(shaper_ticks, period)[1:]
+    spans = [at_limit + n for n in slower] + [at_limit - n for n in faster]
+    return [
+        _Trapezoid(math.ceil(span) + n + 2, span, ramp=n + 1, corner=1)
+        for span in spans
+        for n in _offsets(longest_ramp, period)
+        if n < span
+    ]
 
 
 def _offsets(most: float, period: float) -> list[int]:

@@ -210,32 +210,42 @@ class _Program:
             "acceleration": acceleration[:-1] / self._acceleration,
         }
         period = max(crane.period_s for crane in self._cranes)
-        commands = self._commands(x)
-        after = math.ceil((tau + SETTLE_S + period) / TICK_S) + 4
-        slew, push = self._model.motion(np.concatenate([commands, np.zeros(after)]))
-        seen = np.array([crane.sway(push) for crane in self._cranes]) * np.exp(-1j * slew)
-        sway = CubicSpline(np.arange(len(slew)) * TICK_S, seen, axis=1)
-
+        sway = self._sway(self._commands(x), tau + SETTLE_S + period)
         if isinstance(bounds, Bounds):
-            times = np.arange(1, WAYPOINTS) * tau
-            angle, rate = (np.vstack([z.real, z.imag]) for z in (sway(times), sway(times, 1)))
-            return shares | {
-                "sway": angle[:, :-1] / bounds.sway,
-                "sway rate": rate[:, :-1] / bounds.sway_rate,
-                "final sway": angle[:, -1] / bounds.final_sway,
-                "final sway rate": rate[:, -1] / bounds.final_sway_rate,
-            }
+            return shares | _shares_at_waypoints(sway, tau, bounds)
 
-        # The average's jerk is the change in acceleration from one end of its window to the other.
         span = self._window * TICK_S
-        reach = min(math.ceil(span * MOVING_SEGMENTS / self._least_s), MOVING_SEGMENTS)
-        steps = np.pad(acceleration[:-1], 1)
-        changes = np.concatenate([steps[n:] - steps[:-n] for n in range(1, reach + 1)])
         settled = MOVING_SEGMENTS * tau + span - TICK_S + SETTLE_S
         during = np.linspace(0, settled, samples + 1)[1:]
         later = settled + np.linspace(0, period / 2, SAMPLES_PER_PERIOD)
         return shares | {
-            "jerk": changes / span / (bounds.jerk * self._weak),
+            "jerk": self._jerks(acceleration) / (bounds.jerk * self._weak),
             "sway": sway(during) / (bounds.sway_rad * sway_share),
             "residual sway": sway(later) / (bounds.residual_sway_rad * sway_share),
         }
+
+    def _sway(self, commands: Array, after_s: float) -> CubicSpline:
+        """Each crane's sway as the boom sees it, over time, until `after_s` past the commands."""
+        rest = np.zeros(math.ceil(after_s / TICK_S) + 4)
+        slew, push = self._model.motion(np.concatenate([commands, rest]))
+        seen = np.array([crane.sway(push) for crane in self._cranes]) * np.exp(-1j * slew)
+        return CubicSpline(np.arange(len(slew)) * TICK_S, seen, axis=1)
+
+    def _jerks(self, acceleration: Array) -> Array:
+        """The average's jerk is the change in acceleration from end to end of its window."""
+        span = self._window * TICK_S
+        reach = min(math.ceil(span * MOVING_SEGMENTS / self._least_s), MOVING_SEGMENTS)
+        steps = np.pad(acceleration[:-1], 1)
+        return np.concatenate([steps[n:] - steps[:-n] for n in range(1, reach + 1)]) / span
+
+
+def _shares_at_waypoints(sway: CubicSpline, tau: float, bounds: Bounds) -> dict[str, Array]:
+    """Each sway angle and its rate, over the paper's bound on it."""
+    times = np.arange(1, WAYPOINTS) * tau
+    angle, rate = (np.vstack([z.real, z.imag]) for z in (sway(times), sway(times, 1)))
+    return {
+        "sway": angle[:, :-1] / bounds.sway,
+        "sway rate": rate[:, :-1] / bounds.sway_rate,
+        "final sway": angle[:, -1] / bounds.final_sway,
+        "final sway rate": rate[:, -1] / bounds.final_sway_rate,
+    }

@@ -88,12 +88,8 @@ class _WorkingSet:
 
     def grow(self) -> bool:
         """Swap idle columns for promising ones and add broken bounds. False at the optimum."""
-        gradient = self.curvature @ self.trajectory + self.slope
-        gradient += self.bound[self.rows].T @ self.duals
-        prices = gradient @ self.matrix
-        used = np.flatnonzero(self.mix)
-        imbalance = np.abs(prices[used] + self.sparsity * np.sign(self.mix[used]))
-        error = max(np.abs(prices).max() - self.sparsity, imbalance.max(initial=0.0))
+        prices = self._prices()
+        error = self._price_error(prices)
         tolerance = PRICE_TOLERANCE * self.sparsity + self.rounding
         breach = self._breach()
         if error <= tolerance and breach.max(initial=0.0) <= BOUND_TOLERANCE:
@@ -101,11 +97,26 @@ class _WorkingSet:
 
         self._swap_columns(prices)
         if error <= NEARLY_PRICED * self.sparsity + tolerance or self.rows.size > self.equal.sum():
-            breach[self.rows] = 0.0
-            broken = np.flatnonzero(breach > BOUND_TOLERANCE)
-            spread = broken[:: max(len(broken) // NEW_BOUNDS, 1)]
-            self.rows = np.union1d(self.rows, spread)
+            self._add_broken_bounds(breach)
         return True
+
+    def _prices(self) -> Array:
+        """The Lagrangian's slope along each column, apart from the sparsity term."""
+        gradient = self.curvature @ self.trajectory + self.slope
+        gradient += self.bound[self.rows].T @ self.duals
+        return gradient @ self.matrix
+
+    def _price_error(self, prices: Array) -> float:
+        """At the optimum no price exceeds the sparsity, and a used column's just balances it."""
+        used = np.flatnonzero(self.mix)
+        imbalance = np.abs(prices[used] + self.sparsity * np.sign(self.mix[used]))
+        return max(np.abs(prices).max() - self.sparsity, imbalance.max(initial=0.0))
+
+    def _add_broken_bounds(self, breach: Array) -> None:
+        """Of many, only an even spread joins."""
+        broken = np.setdiff1d(np.flatnonzero(breach > BOUND_TOLERANCE), self.rows)
+        spread = broken[:: max(len(broken) // NEW_BOUNDS, 1)]
+        self.rows = np.union1d(self.rows, spread)
 
     def _swap_columns(self, prices: Array) -> None:
         """Idle columns leave only when the cost has fallen, so the rounds cannot cycle."""
