@@ -1,10 +1,11 @@
 # Every target sets up what it needs in .venv, from Python 3.11 or newer.
 PYTHON ?= python3
 BIN := .venv/bin
+FLOORS := .venv-floors
 BOARD_STUBS := micropython-rp2-stubs>=1.26
 WASM := @micropython/micropython-webassembly-pyscript@1.27.0
 
-.PHONY: demo test lint bench bench-reference drift fuzz mutation
+.PHONY: demo test lint floors bench bench-reference drift fuzz mutation
 
 demo: .venv/run.stamp
 	$(BIN)/stillhook demo --out out/demo
@@ -19,6 +20,17 @@ lint: .venv/lint.stamp
 	$(BIN)/mypy
 	$(BIN)/mypy --config-file .ci/mypy-board.ini
 	$(BIN)/lint-imports
+
+# Exact pins, as a resolver that only prefers low versions would step over a floor that cannot hold.
+floors: | $(BIN)/python
+	$(BIN)/python -m venv --clear $(FLOORS)
+	sed -n '/^dependencies = /,/^]/s/^ *"\([^>]*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml > $(FLOORS)/pins.txt
+	$(FLOORS)/bin/pip install --quiet --requirement $(FLOORS)/pins.txt --editable .
+	$(FLOORS)/bin/stillhook --help
+	$(FLOORS)/bin/stillhook report --help
+	$(FLOORS)/bin/stillhook --version
+	$(FLOORS)/bin/stillhook demo --out $(FLOORS)/demo
+	$(FLOORS)/bin/stillhook report $(FLOORS)/demo/table.msgpack --config $(FLOORS)/demo/crane.toml --out $(FLOORS)/demo/report.html
 
 # These take 10, 3 and 2 minutes.
 drift fuzz mutation: .venv/test.stamp
