@@ -22,6 +22,8 @@ lint: .venv/lint.stamp
 	$(BIN)/lint-imports
 
 # Exact pins, as a resolver that only prefers low versions would step over a floor that cannot hold.
+# A cache of its own makes the demo learn with these versions, and keeps that model from other runs.
+floors: export STILLHOOK_CACHE := $(FLOORS)/cache
 floors: | $(BIN)/python
 	$(BIN)/python -m venv --clear $(FLOORS)
 	sed -n '/^dependencies = /,/^]/s/^ *"\([^>]*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml > $(FLOORS)/pins.txt
