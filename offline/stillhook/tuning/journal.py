@@ -4,7 +4,6 @@ import contextlib
 import hashlib
 import json
 from collections.abc import Callable, Mapping
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +20,7 @@ class Journal:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._rows: dict[str, Rows] = {}
-        judges = ("verification.py", "envelope.py")
-        self._code = [
-            *map(cache.code_digest, ("tuning", "paper", "world", "tables")),
-            *(_sha256(resources.files("stillhook").joinpath(name).read_bytes()) for name in judges),
-        ]
+        self._code = [cache.code_digest(part) for part in ("tuning", "paper", "world", "tables")]
         self._append("")
         for line in path.read_bytes().splitlines():
             with contextlib.suppress(ValueError):
