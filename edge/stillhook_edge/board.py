@@ -63,13 +63,13 @@ def assemble(
     controller = Controller(store, drive, sensors)
     planned = _take_mark(folder, INSTALLED_MARK)
     if _take_mark(folder, CRASH_MARK):
-        controller.trip(protocol.EXCEPTION)
+        controller.restarted_by(protocol.EXCEPTION)
         # The only way in for `install`, should the runtime crash at every start.
         micropython.kbd_intr(3)
         clock.sleep_ms(CRASH_PAUSE_MS)
         micropython.kbd_intr(-1)
     elif machine.reset_cause() == machine.WDT_RESET and not planned:
-        controller.trip(protocol.WATCHDOG)
+        controller.restarted_by(protocol.WATCHDOG)
 
     port = EitherPort(console, UartPort(machine, values["link"]) if "link" in values else None)
     server = Server(controller, port, int.from_bytes(os.urandom(4), "big"))

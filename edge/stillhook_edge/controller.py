@@ -2,18 +2,18 @@
 
 import gc
 
-from stillhook_edge.arithmetic import clamp
 from stillhook_edge.devices.readings import Readings
+from stillhook_edge.motion.braking import Braking
 from stillhook_edge.motion.gate import Gate, Limits, hoisted
 from stillhook_edge.motion.recorder import Recorder
+from stillhook_edge.motion.route import Route
 from stillhook_edge.motion.standstill import Standstill
-from stillhook_edge.motion.stop import Stop
 from stillhook_edge.storage.journal import Journal
+from stillhook_edge.storage.last_fault import LastFault
 from stillhook_shared import protocol
-from stillhook_shared.blend import Blend
 from stillhook_shared.protocol import FAULT, IDLE, MOVING, NO_TABLE, STOPPING, UPDATING
 from stillhook_shared.refusal import Refusal, degrees
-from stillhook_shared.table import MAX_TICKS, TICKS_PER_S
+from stillhook_shared.table import MAX_TICKS
 from stillhook_shared.table.lookup import require_inside, sheet_for
 
 TYPE_CHECKING = False
@@ -32,8 +32,7 @@ TRANSITIONS = {
     UPDATING: (IDLE, NO_TABLE, FAULT),
 }
 
-# How far beyond the encoder's noise a move may fall short, when it starts just outside the grid.
-EDGE_SLACK_URAD = 500
+HALF_TURN_URAD = 3_141_593
 
 
 def refusal_for(cause: int) -> Refusal:
@@ -44,7 +43,7 @@ class Controller:
     """Requests come between ticks and raise Refusal. `tick` never allocates."""
 
     _source: "Source"
-    _stop: Stop
+    _braking: Braking
 
     def __init__(self, store: "Store", drive: "Drive", sensors: "tuple[Device, ...]" = ()) -> None:
         self.store = store
@@ -54,17 +53,18 @@ class Controller:
         self.gate = Gate(self.settings, drive)
         self.recorder = Recorder(self.gate)
         self.readings = Readings()
-        self.standstill = Standstill(self.settings.slew_noise)
+        self.standstill = Standstill(self.settings)
         self.journal = Journal()
-        self.journal.add(protocol.BOOTED)
+        self.last_fault = LastFault(store.folder)
         self.state = IDLE if store.active else NO_TABLE
         self.homed = not self.settings.needs_homing
         self.update: Update | None = None
         self.moves = self.target = self.outcome = 0
-        self._blend = Blend()
+        self._route = Route(self.settings.slew_noise)
         self._watched: object = None
         self._home_offset = self._raw_slew = self._logged_fault = 0
         self._rest()
+        self._log_start_up()
 
     @property
     def in_motion(self) -> bool:
@@ -81,7 +81,7 @@ class Controller:
 
     def tick(self, late_ms: int) -> bool:
         """Read, decide, command. True if the tick was healthy enough to feed the watchdog."""
-        readings, gate = self.readings, self.gate
+        readings, gate, rest = self.readings, self.gate, self.standstill
         readings.late_ms, readings.slew = late_ms, self._raw_slew
         for device in self.devices:
             device.read(readings)
@@ -91,25 +91,25 @@ class Controller:
             readings.host_silent_ms = 0
 
         driven = gate.is_open and self._source.remaining > 0
+        if not gate.is_open:
+            gate.hold(rest)
+        elif rest.settled and not driven:
+            self._finish()
         gate.output(self._next() if driven else 0, readings)
-        if driven and self._source is not self._stop:
-            self._stop.follow(gate.command)
+        if driven and self._source is not self._braking:
+            self._braking.follow(gate.command)
             if self.recording:
                 self.recorder.log(readings)
-        self.standstill.observe(readings, driven or gate.command != 0)
+        rest.observe(readings, driven or gate.command != 0, gate.armed)
         self.journal.tick()
 
-        if gate.fault != self._logged_fault:
-            self._log_fault()
-        elif gate.is_open and self.standstill.settled:
-            gate.shut()
-            self.outcome = protocol.ARRIVED if self.state == MOVING else protocol.STOPPED
-            self.journal.add(self.outcome, 0, self.standstill.slew, self.target)
-            self._rest()
+        self._log_fault()
         return late_ms <= self.settings.late_tick_ms or not self.in_motion
 
     def work(self, elapsed_ms: int) -> bool:
-        """Between ticks: go on with an update. True if more work is waiting."""
+        """Between ticks: save a fault, go on with an update. True if more work is waiting."""
+        if self.last_fault.unsaved and self._may_write:
+            self.last_fault.save_soon(elapsed_ms)
         update = self.update
         if self.state != UPDATING or not update:
             return False
@@ -123,77 +123,96 @@ class Controller:
     def move(self, target: int, rope_mm: "int | None") -> None:
         self._require_ready()
         if not self.store.active:
-            raise Refusal("no_table", "the board has no table; flash one")
+            problem = self.store.problem
+            detail = "its table was refused as " + problem if problem else "flash one"
+            raise Refusal("no_table", "the board has no table; " + detail)
         table = self.store.active.table
         sheet = self._sheet(table, rope_mm)
         limits = Limits(self.settings, table, (sheet.rope_min_mm, sheet.rope_max_mm))
         require_inside(table, "target", target)
-        if not limits.low <= target <= limits.high:
+        low, high = limits.low + 2 * self.gate.clearance, limits.high - 2 * self.gate.clearance
+        if not low <= target <= high:
             raise Refusal(
                 "outside_travel",
-                "the target, %s, is outside the board's travel of %s to %s"
-                % (degrees(target), degrees(limits.low), degrees(limits.high)),
+                "the target, %s, is outside the board's travel less a clearance, %s to %s"
+                % (degrees(target), degrees(low), degrees(high)),
             )
-        self._blend.start(table, sheet, *self._onto_grid(table, self.standstill.slew, target))
-        self._start(self._blend, limits, sheet.swing_period_ms, target)
+        self._route.start(table, sheet, self.standstill.slew, target)
+        self._start(self._route, limits, sheet.swing_period_ms, target)
 
     def record(self, ticks: int, period_ms: int) -> None:
         """Play what the host streams, within the board's limits. The period shapes a stop."""
         self._require_ready()
         if not (0 < ticks <= MAX_TICKS and 200 <= period_ms <= 60_000):
             raise Refusal("malformed_request", "%d ticks, a period of %d ms" % (ticks, period_ms))
-        self._start(self.recorder, Limits(self.settings, None), period_ms, self.standstill.slew)
+        self._start(self.recorder, Limits(self.settings, None), period_ms, None)
         self.recorder.begin(ticks)
 
-    def _start(self, source: "Source", limits: Limits, period_ms: int, target: int) -> None:
+    def _start(
+        self, source: "Source", limits: Limits, period_ms: int, target: "int | None"
+    ) -> None:
         """Open the gate for a motion, which begins on the next tick."""
-        still = self.standstill
-        cause = self.gate.open(limits, still.slew, still.sway, self.readings)
+        rest = self.standstill
+        rest.expect(period_ms)
+        if rest.watching:
+            raise Refusal(
+                "watching", "the board has yet to see half a swing of the load; ask again"
+            )
+        cause = self.gate.open(limits, rest, self.readings)
         if cause:
             raise refusal_for(cause)
-        self._source, self._stop = source, Stop(period_ms, limits.step)
-        still.watch(period_ms if self.settings.has_sway_sensor else 0)
-        self.moves, self.target, self.outcome = self.moves + 1, target, protocol.STARTED
+        self._source, self._braking = source, Braking(self.gate, period_ms, limits.step, target)
+        self.moves, self.outcome = self.moves + 1, protocol.STARTED
+        self.target = rest.slew if target is None else target
         self.readings.host_silent_ms = 0
-        self.journal.add(protocol.STARTED, 0, still.slew, target)
+        event = protocol.RECORDING if target is None else protocol.STARTED
+        self.journal.add(event, 0, rest.slew, self.target)
         self._enter(MOVING)
         gc.collect()
 
-    def stop(self) -> None:
-        """Shape a stop. A move that ends about as soon and as near by itself is left to do so."""
+    def stop(self, now: bool = False) -> None:
+        """Shape a stop, or `now` take the quickest ramp, also in place of a shaped stop."""
         if self.state == MOVING:
-            ticks = self._stop.plan()
-            reach = abs(self.gate.command) // TICKS_PER_S * (ticks - ticks // 4)
-            soon = self._source is self._blend and self._blend.remaining <= ticks + ticks // 4
-            if not soon or abs(self.target - self.standstill.slew) > reach:
-                self._source = self._stop
+            self._braking.begin(self._source.remaining)
+            self._source = self._braking
             self._enter(STOPPING)
+        if self.state == STOPPING and now:
+            self._braking.hurry()
 
-    def trip(self, cause: int) -> None:
-        self.gate.trip(cause)
-        if self.gate.fault != self._logged_fault:
-            self._log_fault()
+    def restarted_by(self, cause: int) -> None:
+        """At start-up. This takes the place of a fault from before the restart."""
+        self.gate.fault = cause
+        self._log_fault()
 
     def reset(self) -> None:
+        """Clear the gate's fault and the drive's own, which may have arisen without the other."""
         if self.state == UPDATING:
             raise Refusal("busy", "an update is under way; reset after it")
-        if self.state == FAULT:
-            cause = self.gate.reset(self.readings)
-            if cause:
-                raise refusal_for(cause)
-            self._logged_fault = protocol.NONE
-            self.journal.add(protocol.WAS_RESET, 0, self.standstill.slew)
-            self._rest()
+        if self.state != FAULT and not self.readings.drive_fault:
+            return
+        cause = self.gate.reset(self.standstill, self.readings)
+        if cause:
+            raise refusal_for(cause)
+        self.drive.reset()
+        self._logged_fault = protocol.NONE
+        self.last_fault.clear()
+        self.journal.add(protocol.WAS_RESET, 0, self.standstill.slew)
+        self._rest()
 
     def home(self, slew: int) -> None:
         """Declare where the boom stands, for an encoder that only counts."""
-        settings = self.settings
+        settings, rest = self.settings, self.standstill
         if not settings.needs_homing:
             raise Refusal("absolute_encoder", "this board reads the slew itself and needs no home")
-        if not settings.travel_min <= slew <= settings.travel_max:
-            raise Refusal("outside_travel", "%s is outside the board's travel" % degrees(slew))
-        self._home_offset += slew - self.standstill.slew
-        self.standstill.slew, self.homed = slew, True
+        if not settings.travel_min - HALF_TURN_URAD <= slew <= settings.travel_max + HALF_TURN_URAD:
+            raise Refusal(
+                "outside_travel", "%s is over half a turn from the travel" % degrees(slew)
+            )
+        if rest.turning:
+            raise refusal_for(protocol.DRIFTING)
+        self._home_offset += slew - rest.slew
+        rest.rename(slew)
+        self.homed = True
         self.journal.add(protocol.HOMED, 0, slew)
 
     def take_update(self, update: "Update") -> None:
@@ -225,21 +244,6 @@ class Controller:
             )
         return sheet
 
-    def _onto_grid(self, table: "Table", start: int, target: int) -> "tuple[int, int]":
-        """A boom that rests just past the grid's end plays the same distance from that end."""
-        if not table.travel_min_urad <= start <= table.travel_max_urad:
-            return start, target
-        edge = clamp(start, table.from_urad, table.to_urad)
-        shifted = target + edge - start
-        inside = clamp(shifted, table.from_urad, table.to_urad)
-        if abs(inside - shifted) > self.settings.slew_noise + EDGE_SLACK_URAD:
-            raise Refusal(
-                "outside_grid",
-                "from %s, the move is longer than the table's grid; make it in two"
-                % degrees(start),
-            )
-        return edge, inside
-
     def _next(self) -> int:
         try:
             return self._source.next()
@@ -247,8 +251,42 @@ class Controller:
             self.gate.trip(protocol.TABLE_READ)
             return 0
 
+    @property
+    def _may_write(self) -> bool:
+        """A write to flash blocks all else, even the counting of an encoder's edges."""
+        rest = self.standstill
+        coasting = rest.turning and (self.settings.needs_homing or not rest.settled)
+        return not (self.gate.command or coasting)
+
+    def _finish(self) -> None:
+        arriving = self.state == MOVING
+        moved = arriving and self._source is self._route
+        self.gate.finish(self.standstill, self.target if moved else None)
+        if not self.gate.fault:
+            self.outcome = protocol.ARRIVED if arriving else protocol.STOPPED
+            event = protocol.RECORDED if arriving and not moved else self.outcome
+            self.journal.add(event, 0, self.standstill.slew, self.target)
+            self._rest()
+
+    def _log_start_up(self) -> None:
+        journal, store, last = self.journal, self.store, self.last_fault
+        journal.add(protocol.BOOTED)
+        if store.problem:
+            journal.add(protocol.TABLE_REFUSED)
+            if store.active:
+                journal.add(protocol.TOOK_PREVIOUS)
+        if last.cause:
+            journal.add(protocol.EARLIER_FAULT, last.cause)
+        if last.latched:
+            self.gate.trip(last.cause)
+            self._logged_fault = last.cause
+            self._enter(FAULT)
+
     def _log_fault(self) -> None:
+        if self.gate.fault == self._logged_fault:
+            return
         self._logged_fault = self.gate.fault
+        self.last_fault.note(self.gate.fault)
         self.journal.add(protocol.FAULTED, self.gate.fault, self.readings.slew, self.target)
         if self.outcome == protocol.STARTED:
             self.outcome = protocol.FAULTED
@@ -261,7 +299,7 @@ class Controller:
             # Only an update changes the table, so this never allocates in a tick.
             self._watched = active
             if active:
-                self.standstill.period_ms = active.table.sheets[-1].swing_period_ms
+                self.standstill.expect(active.table.sheets[-1].swing_period_ms)
         self._enter(FAULT if self.gate.fault else IDLE if active else NO_TABLE)
 
     def _enter(self, state: int) -> None:

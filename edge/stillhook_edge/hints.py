@@ -17,7 +17,10 @@ class Device(Protocol):
 
 class Drive(Device, Protocol):
     def command(self, urad_s: int, armed: bool, /) -> None:
-        """Called once per tick. `armed` is false while a fault is latched and the ramp is over."""
+        """Called once per tick. Unless `armed`, the drive must not move, and `urad_s` is 0."""
+
+    def reset(self) -> None:
+        """Acknowledge the drive's own fault. This does not arm it."""
 
     def halt(self) -> None:
         """Command zero now. This is the last call, so it may wait briefly."""

@@ -62,14 +62,23 @@ class Loop:
         return late
 
     def _ramp_down(self) -> None:
-        """With nothing but the gate and the drive, since anything else may be what failed."""
+        """With as little as can be, since anything else may be what failed."""
         controller = self.controller
         controller.gate.trip(protocol.EXCEPTION)
         while controller.gate.command:
             controller.drive.poll(self._advance())
             if self._overdue_ms >= 0:
                 self._next_deadline()
+                self._read_inputs()
                 controller.gate.output(0, controller.readings)
                 # The ramp can outlast the watchdog, whose reset would leave the drive running.
                 self._watchdog.feed()
             self._clock.sleep_ms(1)
+
+    def _read_inputs(self) -> None:
+        """The emergency input must cut even this ramp short."""
+        for device in self.controller.devices:
+            try:
+                device.read(self.controller.readings)
+            except BaseException:
+                continue

@@ -10,8 +10,11 @@ if TYPE_CHECKING:
 FORMAT = 1
 
 
-def whole(values: "dict[str, Any]", key: str, low: int, high: int) -> int:
-    value = values.get(key)
+def whole(
+    values: "dict[str, Any]", key: str, low: int, high: int, default: "int | None" = None
+) -> int:
+    """A key that the first release did not write has a default."""
+    value = values.get(key, default)
     if type(value) is not int or not low <= value <= high:
         raise Refusal(
             "bad_settings", "%s is %r, not an integer from %d to %d" % (key, value, low, high)
@@ -33,6 +36,8 @@ class Settings:
         self.travel_min = whole(values, "travel_min_urad", -MAX_ANGLE_URAD, MAX_ANGLE_URAD)
         self.travel_max = whole(values, "travel_max_urad", self.travel_min + 1, MAX_ANGLE_URAD)
         self.following_error = whole(values, "following_error_urad", 1, 1 << 20)
+        self.arrival = whole(values, "arrival_urad", 1, 1 << 20, 5000)
+        self.swing_period_ms = whole(values, "swing_period_ms", 200, 60_000, 2000)
         self.slew_noise = whole(values, "slew_noise_urad", 0, 1 << 17)
         self.drive_lag_ms = whole(values, "drive_lag_ms", 0, 10_000)
         self.feedback_timeout_ms = whole(values, "feedback_timeout_ms", 1, 10_000)

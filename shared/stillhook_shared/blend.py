@@ -23,9 +23,12 @@ class Cursor:
 
     def open(self, sheet: "Sheet", number: int) -> None:
         self.file = sheet.file
-        self._offset, self._head, self._hold, self._tail, self.total = sheet.profile(number)
+        self._profile, self._end = sheet.profile(number), sheet.samples_end
+        self.rewind()
         self.ticks = self._head + self._hold + self._tail
-        self._end = sheet.samples_end
+
+    def rewind(self) -> None:
+        self._offset, self._head, self._hold, self._tail, self.total = self._profile
         self._index = self._filled = self._count = self._before = self._earlier = 0
 
     def next(self) -> int:
@@ -70,7 +73,7 @@ class Blend:
 
     def __init__(self) -> None:
         self._cursors = (Cursor(), Cursor(), Cursor())
-        self._used = self._scale = self._carry = 0
+        self._used = self._scale = self._carry = self._ticks = 0
         self.remaining = 0
 
     def start(self, table: "Table", sheet: "Sheet", start: int, target: int) -> None:
@@ -84,9 +87,14 @@ class Blend:
             ticks = max(ticks, cursor.ticks)
         backward = target < start and not sheet.by_pair
         self._scale = -table.unit_urad_s if backward else table.unit_urad_s
-        self._used = len(parts)
-        self._carry = 0
-        self.remaining = ticks
+        self._used, self._ticks = len(parts), ticks
+        self.rewind()
+
+    def rewind(self) -> None:
+        """Play the same move once more."""
+        for index in range(self._used):
+            self._cursors[index].rewind()
+        self._carry, self.remaining = 0, self._ticks
 
     def next(self) -> int:
         """The next command in microradians per second. Rounding error is carried forward."""

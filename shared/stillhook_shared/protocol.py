@@ -10,7 +10,7 @@ HEADER_BYTES = 6
 MAX_PAYLOAD = MAX_BODY - HEADER_BYTES
 MAX_NUMBER = (1 << 30) - 1
 
-STATUS, INFO, JOURNAL, STOP, CHUNK, COMMIT, SAMPLES = range(1, 8)
+STATUS, INFO, JOURNAL, STOP, CHUNK, COMMIT, SAMPLES, DETAILS, PROBLEM = range(1, 10)
 # These begin with the ticket of the latest status, which is good for one request.
 MOVE, RESET, HOME, BEGIN, ROLLBACK, CONSOLE, RECORD = range(16, 23)
 DONE, REFUSED = 0x80, 0x81
@@ -18,6 +18,13 @@ DONE, REFUSED = 0x80, 0x81
 STATUS_LAYOUT = "<BBBBIIiiiIHi"
 STATUS_FIELDS = "state fault flags outcome ticket moves slew command target uptime dropped rope"
 AT_REST, HAS_SLEW, ENABLED, EMERGENCY = 1, 2, 4, 8
+DRIVE_UNREADY, TURNING = 16, 32
+
+DETAILS_LAYOUT = "<BBiiiii"
+DETAILS_FIELDS = "flags last_fault radial tangential radial_lean tangential_lean swing"
+HAS_SWAY, HAS_SWING, LOAD_STILL = 1, 2, 4
+
+STOP_NOW = 1
 
 INFO_LAYOUT = "<B32s32s"
 HAS_TABLE, HAS_PREVIOUS, HAS_KEY, FELL_BACK, HAS_SWAY_SENSOR = 1, 2, 4, 8, 16
@@ -33,7 +40,11 @@ NO_TABLE, IDLE, MOVING, STOPPING, FAULT, UPDATING = range(6)
 STATES = "no_table idle moving stopping fault updating"
 
 BOOTED, STARTED, ARRIVED, STOPPED, FAULTED, WAS_RESET, HOMED, FLASHED, ROLLED_BACK = range(9)
-EVENTS = "boot move arrived stopped fault reset home flash rollback"
+RECORDING, RECORDED, TABLE_REFUSED, TOOK_PREVIOUS, EARLIER_FAULT = range(9, 14)
+EVENTS = (
+    "boot move arrived stopped fault reset home flash rollback "
+    "record recorded table_refused fell_back earlier_fault"
+)
 
 (
     NONE,
@@ -56,11 +67,14 @@ EVENTS = "boot move arrived stopped fault reset home flash rollback"
     UNDERRUN,
     ROPE_SENSOR,
     HOISTED,
-) = range(20)
+    MISSED,
+    DRIFTING,
+    LEANING,
+) = range(23)
 CAUSES = (
     "none emergency not_enabled drive_fault feedback sway_sensor sway_at_start late_tick "
     "heartbeat speed acceleration travel following_error sway table_read watchdog exception "
-    "underrun rope_sensor hoisted"
+    "underrun rope_sensor hoisted missed drifting leaning"
 )
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.board import board_folder, wired
+from benchmarks.board import WIRING, board_folder, wired
 from benchmarks.on_board.rig import EMERGENCY_PIN, ENABLE_PIN, RADIAL_PIN, Line, Rig
 from stillhook.tables.writing import compress
 from stillhook_edge import controller
@@ -48,7 +48,6 @@ def set_level(pin, level):
 
 
 INJECTED = {
-    p.EMERGENCY_INPUT: set_level(EMERGENCY_PIN, 0),
     p.NOT_ENABLED: set_level(ENABLE_PIN, 0),
     p.DRIVE_FAULT: lambda rig: setattr(rig.inverter, "status", 8),
     p.FEEDBACK: lambda rig: setattr(rig.inverter, "silent", True),
@@ -65,6 +64,29 @@ def test_an_injected_fault(rig, cause):
     rig.run(20)
     INJECTED[cause](rig)
     assert_ramped_to_a_latched_fault(rig, cause)
+
+
+@pytest.mark.parametrize("pin", [RADIAL_PIN, RADIAL_PIN + 1])
+@pytest.mark.parametrize("level", [512, 65535 - 512])
+def test_a_sway_reading_at_either_rail_is_missing(rig, pin, level):
+    Line.levels[pin] = level
+    rig.run(6)
+    assert rig.move(100_000) == b"sway_sensor: "
+
+
+def test_a_reset_reaches_a_drive_whose_fault_arose_at_rest(tmp_path, saved):
+    words = {"control_register": 0, "run_words": [6, 15], "stop_word": 6, "reset_word": 128}
+    config = wired(make_config(), modbus={**WIRING["modbus"], **words})
+    rig = Rig(board_folder(tmp_path / "controlled", config))
+    rig.flash(saved(plain_table()))
+    rig.inverter.status = 8
+    rig.run(3)
+    assert rig.move(100_000) == b"drive_fault: "
+    assert rig.ask(p.RESET) == b""
+    rig.run(6)
+    assert rig.move(100_000) == b""
+    finish(rig)
+    assert rig.controller.outcome == p.ARRIVED
 
 
 def test_only_the_mover_keeps_the_heartbeat(rig):
@@ -95,20 +117,20 @@ def test_a_rotten_profile_never_reaches_the_drive(rig, counts, cause):
 def test_an_unreadable_table_is_a_fault(rig):
     rig.move(523_599)
     rig.run(20)
-    cursor = rig.controller._blend._cursors[0]
+    cursor = rig.controller._route._blend._cursors[0]
     cursor._filled, cursor._offset = cursor._index, cursor._end
     assert_ramped_to_a_latched_fault(rig, p.TABLE_READ)
 
 
 def test_a_boom_that_runs_ahead_is_stopped_inside_its_travel(tmp_path, saved):
-    config = wired(make_config(), travel_to_deg=30.1, following_error_rad=0.1)
+    config = wired(make_config(), travel_to_deg=30.2, following_error_rad=0.1)
     rig = Rig(board_folder(tmp_path / "tight", config))
     rig.flash(saved(plain_table()))
     rig.move(523_599)
-    rig.run(10)
+    rig.run(25)
     rig.inverter.slew += 30_000
     assert_ramped_to_a_latched_fault(rig, p.TRAVEL)
-    assert rig.inverter.slew < 523_599 + 30_000 - 5000
+    assert rig.inverter.slew <= math.radians(30.2) * 1e6
 
 
 @pytest.mark.parametrize(
@@ -123,12 +145,11 @@ def test_a_test_input_passes_the_gate_too(folder, commands, cause):
 
 
 def test_a_swing_through_zero_still_refuses_the_start(rig):
-    Line.levels[RADIAL_PIN] += 900
-    rig.run(1)
-    Line.levels[RADIAL_PIN] -= 900
-    rig.run(19)
+    for tick in range(41):
+        Line.levels[RADIAL_PIN] = 32768 + round(900 * math.sin(tick * math.pi / 20))
+        rig.run(1)
     assert rig.move(100_000) == b"sway_at_start: "
-    rig.run(25)
+    rig.run(60)
     assert rig.move(100_000) == b""
 
 
@@ -235,6 +256,7 @@ def test_refusals_of_a_move(folder, saved):
     rig.flash(saved(plain_table(grid={"from_deg": -60, "to_deg": 60})))
     assert rig.move(1_100_000).startswith(b"outside_grid")
     assert rig.move(600_000).startswith(b"outside_travel")
+    assert rig.move(558_599 - 1999).startswith(b"outside_travel")
     assert rig.move(2**31 - 1).startswith(b"outside_grid")
     Line.levels[ENABLE_PIN] = 0
     rig.run(1)
@@ -242,21 +264,17 @@ def test_refusals_of_a_move(folder, saved):
     assert (rig.controller.moves, rig.controller.state) == (0, p.IDLE)
 
 
-@pytest.mark.parametrize(
-    ("start", "target", "answer"),
-    [
-        (530_000, 0, b""),
-        (523_900, -523_599, b""),
-        (530_000, -523_599, b"outside_grid"),
-        (560_000, 0, b"outside_grid"),
-    ],
-)
-def test_a_boom_just_past_the_grid_can_come_back(rig, start, target, answer):
-    rig.inverter.slew = start
-    rig.run(3)
-    assert rig.move(target).split(b":")[0] == answer
+def test_a_counting_encoder_can_be_homed_outside_the_travel_and_come_back(folder, saved):
+    settings = Path(folder) / "settings.json"
+    settings.write_text(settings.read_text().replace('"needs_homing": 0', '"needs_homing": 1'))
+    rig = Rig(folder)
+    rig.flash(saved(plain_table()))
+    assert rig.ask(p.HOME, struct.pack("<i", 900_000)) == b""
+    rig.run(30)
+    assert rig.move(0) == b""
     finish(rig)
-    assert rig.inverter.slew == pytest.approx(start if answer else target, abs=700)
+    assert rig.controller.outcome == p.ARRIVED
+    assert rig.inverter.slew == pytest.approx(-900_000, abs=200)
 
 
 def test_a_counting_encoder_must_be_homed(folder, saved):
@@ -265,7 +283,7 @@ def test_a_counting_encoder_must_be_homed(folder, saved):
     rig = Rig(folder)
     rig.flash(saved(plain_table()))
     assert rig.move(0).startswith(b"not_homed")
-    assert rig.ask(p.HOME, struct.pack("<i", 900_000)).startswith(b"outside_travel")
+    assert rig.ask(p.HOME, struct.pack("<i", 3_800_000)).startswith(b"outside_travel")
     assert rig.ask(p.HOME, struct.pack("<i", 200_000)) == b""
     rig.move(300_000)
     finish(rig)
@@ -278,3 +296,68 @@ def test_the_diagram_shows_every_transition():
     names = p.STATES.split()
     real = {f"{names[a]} --> {names[b]}" for a, to in controller.TRANSITIONS.items() for b in to}
     assert {arrow for arrow in drawn if "[*]" not in arrow} == real
+
+
+def test_an_emergency_stop_between_two_ticks_counts(rig):
+    rig.move(500_000)
+    rig.run(20)
+    for level in (0, 1):
+        Line.levels[EMERGENCY_PIN] = level
+        rig.loop.step()
+    rig.run(1)
+    assert (rig.controller.gate.fault, rig.inverter.reference) == (p.EMERGENCY_INPUT, 0)
+
+
+def test_an_emergency_stop_cuts_short_the_ramp_after_an_exception(rig):
+    def fail(_):
+        Line.levels[EMERGENCY_PIN] = 0
+        raise ZeroDivisionError
+
+    rig.move(500_000)
+    rig.run(20)
+    references, write = [], rig.inverter.write
+    rig.inverter.write = lambda data: (write(data), references.append(rig.inverter.reference))
+    rig.controller.devices[-1].read = fail
+    with pytest.raises(ZeroDivisionError):
+        rig.loop.run()
+    assert len(set(references)) == 2
+    assert references[-1] == 0
+
+
+def events(rig):
+    page = rig.ask(p.JOURNAL, bytes(4))
+    return [
+        (p.name_of(p.EVENTS, row[2]), row[3]) for row in struct.iter_unpack(p.EVENT_LAYOUT, page)
+    ]
+
+
+def test_a_restart_neither_clears_nor_forgets_a_fault(rig, folder):
+    rig.move(500_000)
+    rig.run(20)
+    rig.inverter.jammed = True
+    finish(rig)
+    rig.run(7)
+    rig = Rig(folder)
+    assert rig.move(0).startswith(b"fault: the fault following_error")
+    assert rig.ask(p.RESET) == b""
+    rig = Rig(folder)
+    assert (rig.controller.state, rig.ask(p.DETAILS)[1]) == (p.IDLE, p.FOLLOWING_ERROR)
+    assert events(rig) == [("boot", 0), ("earlier_fault", p.FOLLOWING_ERROR)]
+
+
+@pytest.mark.parametrize("content", [b"", b"\1", None])
+def test_a_fault_that_cannot_be_read_or_written_stops_no_board(folder, content):
+    path = Path(folder) / "fault"
+    path.mkdir() if content is None else path.write_bytes(content)
+    rig = Rig(folder)
+    assert rig.controller.state == p.NO_TABLE
+    Line.levels[EMERGENCY_PIN] = 0
+    rig.run(20)
+    assert rig.controller.state == p.FAULT
+
+
+def test_the_log_tells_a_recording_from_a_move(rig):
+    rig.ask(p.RECORD, struct.pack("<IIi", 1, 2000, 1000))
+    finish(rig)
+    assert rig.controller.outcome == p.ARRIVED
+    assert [name for name, _ in events(rig)] == ["boot", "flash", "record", "recorded"]

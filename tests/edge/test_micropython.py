@@ -49,7 +49,7 @@ def locked_motions(folder, table):
 def test_nothing_allocates_in_motion(folder, saved):
     printed = run_on_board(locked_motions(folder, saved(plain_table("pair"))))
     assert printed.startswith(
-        str([protocol.ARRIVED, protocol.STOPPED, protocol.FAULTED, protocol.ARRIVED])
+        str([protocol.ARRIVED, *[protocol.STOPPED] * 2, protocol.FAULTED, protocol.ARRIVED])
     )
 
 

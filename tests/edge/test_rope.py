@@ -26,12 +26,14 @@ def band(rig):
 def test_without_a_sensor_the_host_gives_the_length(folder, saved):
     rig = Rig(folder)
     rig.flash(saved(TABLE))
+    rig.run(10)
     assert rig.move(1000).startswith(b"rope_unknown")
     for rope_mm in (599, 2001, 0, -5):
         assert move(rig, rope_mm).startswith(b"outside_ropes")
     for rope_mm, period_ms in ((600, 1586), (2000, 2782)):
+        rig.run(12)
         assert move(rig, rope_mm) == b""
-        assert rig.controller._stop._period_ms == period_ms
+        assert rig.controller.standstill.period_ms == period_ms
         finish(rig)
 
 
@@ -50,6 +52,7 @@ def sensed(request, tmp_path, saved):
 
     hoist(1500)
     rig.flash(saved(TABLE))
+    rig.run(10)
     return rig, hoist
 
 

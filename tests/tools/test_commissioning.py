@@ -4,6 +4,8 @@ import json
 import math
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +15,7 @@ import stillhook
 import stillhook_tools
 from stillhook.errors import CraneError, StillhookError
 from stillhook_tools import Crane, VirtualCrane
-from tests.support import write_config
+from tests.support import wait_until, write_config
 
 GUIDE = (Path(__file__).parents[2] / "docs" / "commissioning.md").read_text(encoding="utf-8")
 
@@ -101,3 +103,27 @@ def test_a_bad_input_is_refused_before_anything_moves(site, rows, message):
     with pytest.raises(StillhookError, match=message):
         stillhook_tools.record(config, crane)
     assert crane.status()["moves"] == 0
+
+
+def test_a_full_disk_stops_the_crane_and_keeps_whole_rows(site):
+    config, virtual, crane = site
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))"
+    script = f"{limit}; from stillhook_tools.cli import main; main()"
+    command = [sys.executable, "-B", "-c", script, "record", config.path, "--port", virtual.link]
+    done = subprocess.run(command, capture_output=True, text=True)
+    text = (config.folder / "recordings" / "run_01.csv").read_text()
+    rows = text.splitlines()
+    assert done.returncode == 1
+    assert "Traceback" not in done.stderr
+    assert f"{len(rows) - 1} whole rows are kept" in done.stderr
+    assert text.endswith("\n")
+    assert {row.count(",") for row in rows} == {5}
+    assert crane.status()["at_rest"]
+
+
+def test_a_run_waits_for_a_still_load_and_is_then_confirmed_again(site):
+    config, virtual, crane = site
+    virtual._plant._state._rate, asked = 0.1j, []
+    wait_until(lambda: (crane.status()["swing_rad"] or 0) > 0.02)
+    stillhook_tools.record(config, crane, confirm=lambda _: asked.append(crane.status()))
+    assert [status["load_still"] for status in asked] == [False, True]

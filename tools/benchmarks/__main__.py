@@ -15,6 +15,7 @@ from benchmarks import (
     mutation,
     paper_solve,
     showcase,
+    stops,
     study,
     tuning,
 )
@@ -37,6 +38,7 @@ QUICK: dict[str, Callable[[], Results | Page]] = {
 LONG = {
     "paper-reference": paper_solve.against_clarabel,
     "tune": tuning.measure,
+    "stops": stops.measure,
     "drift": controller.drift,
     "fuzz": controller.fuzz,
     "mutation": mutation.measure,

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from stillhook.comparing.shapers import trapezoid
 from stillhook.config import Config
+from stillhook.run import TICK_S
 from stillhook.tables.counts import Scale, micro
 from stillhook.tables.writing import Rope, SheetPlan, pack_table
 
@@ -40,7 +41,9 @@ def plain_sheet(config: Config, layout: Layout = "distance", rope: Rope | None =
         knots, distances = angles, [b - a for a in angles for b in angles]
     else:
         knots = distances = [angle - angles[0] for angle in angles]
-    speed, acceleration = scale.top * scale.unit, 0.99 * config.limits.acceleration_rad_s2
+    # Rounding and blending each add up to two counts to a step.
+    speed, most = scale.top * scale.unit, config.limits.acceleration_rad_s2
+    acceleration = min(0.99 * most, most - 4 * scale.unit / TICK_S)
     profiles = [scale.round(trapezoid(d / 1e6, 0.99 * speed, acceleration), d) for d in distances]
     return SheetPlan(rope or Rope(1.0, 0.96, 1.04, 2.006), layout, knots, profiles)
 

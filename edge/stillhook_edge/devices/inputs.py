@@ -14,14 +14,20 @@ class Unpolled:
         pass
 
 
-class Inputs(Unpolled):
+class Inputs:
     """Both inputs are high when all is well, so that a broken wire stops the crane."""
 
     def __init__(self, machine: "Any", values: "dict[str, Any]") -> None:
         pin = machine.Pin
         self._enable = pin(values["enable_pin"], pin.IN, pin.PULL_DOWN)
         self._emergency = pin(values["emergency_pin"], pin.IN, pin.PULL_DOWN)
+        self._opened = False
+
+    def poll(self, elapsed_ms: int) -> None:
+        """An emergency stop counts even if it is released before the next tick."""
+        if not self._emergency.value():
+            self._opened = True
 
     def read(self, readings: "Readings") -> None:
         readings.enabled = bool(self._enable.value())
-        readings.emergency = not self._emergency.value()
+        readings.emergency, self._opened = self._opened or not self._emergency.value(), False

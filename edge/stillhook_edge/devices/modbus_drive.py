@@ -35,18 +35,22 @@ class ModbusDrive:
         self._to_rope = Ratio(*values.get("mm_per_rope_count", (0, 1)))
         self._resting = _ROPE if self._reads & _STATUS and self._reads & _ROPE else 0
         self._rope_mm, self._rope_age_ms = 0, NEVER_MS
-        self._stop_words = [values["stop_word"]] if "control_register" in values else []
-        self._words: list[int] = self._stop_words
-        self._armed = self._fault = False
+        # The control words to write in turn: by whether a reset is due, then by `armed`.
+        stop, run = [values.get("stop_word", 0)], values.get("run_words", [])
+        clear = stop + [values["reset_word"]] if "reset_word" in values else []
+        self._sequences = ((stop, run), (clear + stop, (clear or stop) + run))
+        self._controlled = "control_register" in values
+        self._words: list[int] = stop if self._controlled else []
+        self._armed = self._fault = self._reset_due = False
         self._due = self._asked = self._reference = self._slew = self._words_sent = 0
         self._slew_age_ms = self._echo_age_ms = self._status_age_ms = NEVER_MS
 
     def command(self, urad_s: int, armed: bool) -> None:
         self._reference = clamp(self._to_reference.of(urad_s), -32767, 32767)
-        if armed != self._armed and self._stop_words:
-            self._words = self._values["run_words"] if armed else self._stop_words
+        if (armed != self._armed or self._reset_due) and self._controlled:
+            self._words = self._sequences[self._reset_due][armed]
             self._words_sent, self._asked = 0, self._asked & ~_CONTROL
-        self._armed = armed
+        self._armed, self._reset_due = armed, False
         control = _CONTROL if self._words_sent < len(self._words) else 0
         self._due = _REFERENCE | control | self._reads & ~self._resting
         if self._resting:
@@ -72,11 +76,15 @@ class ModbusDrive:
         if self._reads & _ROPE:
             readings.rope_mm, readings.rope_age_ms = self._rope_mm, self._rope_age_ms
         unheard = max(self._echo_age_ms, self._status_age_ms if self._reads & _STATUS else 0)
-        starting = self._words_sent < len(self._words)
+        running = self._armed and not self._reset_due and self._words_sent == len(self._words)
+        starting = self._controlled and not running
         readings.drive_fault = self._fault or starting or unheard > self._values["silence_ms"]
 
+    def reset(self) -> None:
+        self._reset_due = True
+
     def halt(self) -> None:
-        self._asked = 0
+        self._asked, self._reset_due = 0, False
         self.command(0, False)
         for _ in range(HALT_MS):
             self._clock.sleep_ms(1)

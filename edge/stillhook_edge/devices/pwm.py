@@ -36,5 +36,8 @@ class PwmDrive(Unpolled):
         if self._run:
             self._run.value(armed)
 
+    def reset(self) -> None:
+        """Such a drive reports no faults."""
+
     def halt(self) -> None:
         self.command(0, False)

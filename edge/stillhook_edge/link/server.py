@@ -5,8 +5,10 @@ import struct
 from stillhook_edge.arithmetic import clamp
 from stillhook_edge.devices.readings import older
 from stillhook_edge.motion.recorder import RING_TICKS, SAMPLE_BYTES
+from stillhook_edge.motion.swing import RADIAL, TANGENTIAL
 from stillhook_edge.storage.journal import EVENT_BYTES, EVENTS_KEPT
-from stillhook_edge.storage.update import Update, storage_failed
+from stillhook_edge.storage.store import storage_failed
+from stillhook_edge.storage.update import Update
 from stillhook_shared import protocol
 from stillhook_shared.frames import MAX_BODY, Decoder, Encoder
 from stillhook_shared.protocol import HEADER_BYTES, MAX_NUMBER, MAX_PAYLOAD
@@ -19,6 +21,8 @@ if TYPE_CHECKING:
 
 READ_BYTES = 64
 _STATUS_BYTES = struct.calcsize(protocol.STATUS_LAYOUT)
+
+_DETAILS_BYTES = struct.calcsize(protocol.DETAILS_LAYOUT)
 
 _VERSION = b"protocol_version: the board speaks version 1; use matching software"
 _UNKNOWN = b"unknown_request: the board does not know this request; install a newer runtime"
@@ -41,6 +45,7 @@ class Server:
         self._mover = self._updater = self._last_client = self._last_sequence = -1
         self._last_refusal: bytes | None = None
         self._info = self._describe()
+        self._problem = controller.store.problem.encode()[:MAX_PAYLOAD]
         self.wants_console = False
         # The least payload of each request, and what answers it with a refusal or None.
         self._handlers = {
@@ -51,6 +56,8 @@ class Server:
             protocol.CHUNK: (5, self._chunk),
             protocol.COMMIT: (0, self._commit),
             protocol.SAMPLES: (8, self._samples),
+            protocol.DETAILS: (0, self._details),
+            protocol.PROBLEM: (0, self._send_problem),
             protocol.RECORD: (12, self._record),
             protocol.MOVE: (8, self._move),
             protocol.RESET: (4, controller.reset),
@@ -115,9 +122,12 @@ class Server:
 
     def _status(self) -> None:
         controller = self._controller
-        readings = controller.readings
+        readings, rest = controller.readings, controller.standstill
+        resting = not controller.in_motion
         flags = (
-            (not controller.in_motion) * protocol.AT_REST
+            (resting and not rest.turning) * protocol.AT_REST
+            | (resting and rest.turning) * protocol.TURNING
+            | readings.drive_fault * protocol.DRIVE_UNREADY
             | controller.has_slew * protocol.HAS_SLEW
             | readings.enabled * protocol.ENABLED
             | readings.emergency * protocol.EMERGENCY
@@ -143,13 +153,39 @@ class Server:
         )
         self._end += _STATUS_BYTES
 
+    def _details(self) -> None:
+        controller = self._controller
+        readings, rest, settings = controller.readings, controller.standstill, controller.settings
+        sensed = settings.has_sway_sensor and readings.sway_age_ms <= settings.feedback_timeout_ms
+        judged = sensed and not controller.in_motion and not rest.watching
+        swing = rest.swing if judged else 0
+        struct.pack_into(
+            protocol.DETAILS_LAYOUT,
+            self._encoder.body,
+            HEADER_BYTES,
+            sensed * protocol.HAS_SWAY
+            | judged * protocol.HAS_SWING
+            | (judged and swing <= settings.sway_at_start) * protocol.LOAD_STILL,
+            controller.last_fault.cause,
+            readings.radial,
+            readings.tangential,
+            rest.watch.lean(RADIAL) if judged else 0,
+            rest.watch.lean(TANGENTIAL) if judged else 0,
+            swing,
+        )
+        self._end += _DETAILS_BYTES
+
+    def _send_problem(self) -> None:
+        if self._controller.store.problem:
+            self._put(self._problem, 0, len(self._problem))
+
     def _describe(self) -> bytes:
         store = self._controller.store
         flags = (
             bool(store.active) * protocol.HAS_TABLE
             | bool(store.previous) * protocol.HAS_PREVIOUS
             | (store.key is not None) * protocol.HAS_KEY
-            | store.fell_back * protocol.FELL_BACK
+            | bool(store.problem) * protocol.FELL_BACK
             | store.settings.has_sway_sensor * protocol.HAS_SWAY_SENSOR
         )
         active, previous = (slot.sha256 if slot else b"" for slot in (store.active, store.previous))
@@ -173,7 +209,10 @@ class Server:
     def _stop(self) -> None:
         """A stop needs no ticket, and voids the one that a delayed move may carry."""
         self._spend_ticket()
-        self._controller.stop()
+        asked = self._decoder.body[HEADER_BYTES] if self._length > HEADER_BYTES else 0
+        self._controller.stop(bool(asked & protocol.STOP_NOW))
+        self._encoder.body[self._end] = asked & protocol.STOP_NOW
+        self._end += 1
 
     def _move(self) -> None:
         self._info = self._describe()

@@ -1,17 +1,20 @@
 """The safety gate: the only way from a wanted command to the drive. It is shut by default.
 
-Shut or tripped, it ramps the command to zero. A trip latches its cause until `reset`.
+Shut or tripped, it ramps the command to zero; the emergency input zeroes it at once. A trip latches
+its cause until `reset`.
 """
 
-from stillhook_edge.arithmetic import clamp, length
+from stillhook_edge.arithmetic import Ratio, clamp, length
 from stillhook_edge.motion.tracking import Tracker
 from stillhook_shared import protocol
+from stillhook_shared.stopping import commands_to_rest
 from stillhook_shared.table import TICKS_PER_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from stillhook_edge.devices.readings import Readings
     from stillhook_edge.hints import Drive
+    from stillhook_edge.motion.standstill import Standstill
     from stillhook_edge.settings import Settings
     from stillhook_shared.table import Table
 
@@ -21,6 +24,11 @@ KNOWN_GAIN_SLACK = 64
 UNKNOWN_GAIN_SLACK = 8
 # Smoothing leaves a quarter of the encoder's noise, so this is eight standard deviations.
 NOISE_ALLOWANCE = 2
+LEAST_MARGIN_URAD = 250
+# The boom keeps that margin clear of the ends of its travel too, up to this.
+MOST_CLEARANCE_URAD = 5000
+# A stop cannot speed up to get under a load that runs ahead, so it may sway more than its move.
+STOP_SWAY_FACTOR = 2
 
 
 def too_fast(command: int, speed: int) -> bool:
@@ -31,16 +39,14 @@ def too_abrupt(command: int, previous: int, step: int) -> bool:
     return abs(command - previous) > step
 
 
-def commands_to_rest(command: int, step: int) -> int:
-    """The sum of this command and those of the quickest ramp to rest after it."""
-    ticks = abs(command) // step
-    total = (ticks + 1) * abs(command) - step * ticks * (ticks + 1) // 2
-    return total if command >= 0 else -total
+def overruns(room: int, reach: int) -> bool:
+    """Both are measured in the direction of motion, so heading back into the range is allowed."""
+    return reach > room
 
 
-def overruns(position: int, reach: int, low: int, high: int) -> bool:
-    """Heading back into the range is allowed."""
-    return (reach > 0 and position + reach > high) or (reach < 0 and position + reach < low)
+def misses(miss: int, distance: int, tolerance: int, margin: int) -> bool:
+    """However short a move, the boom must make half of it."""
+    return abs(miss) > min(tolerance, abs(distance) // 2) + margin
 
 
 def strays(error: int, allowed: int) -> bool:
@@ -80,7 +86,7 @@ class Limits:
 
 
 class Gate:
-    """`command` is what the drive was last told. `fault` is the latched cause, or NONE."""
+    """`command` and `armed` are what the drive was last told. `fault` is latched, or NONE."""
 
     _limits: Limits
     _tracker: Tracker
@@ -88,27 +94,54 @@ class Gate:
     def __init__(self, settings: "Settings", drive: "Drive") -> None:
         self._settings = settings
         self._drive = drive
-        self.is_open = self._under_way = False
+        self.margin = max(NOISE_ALLOWANCE * settings.slew_noise, LEAST_MARGIN_URAD)
+        self.clearance = min(self.margin, MOST_CLEARANCE_URAD)
+        self.is_open = self.armed = False
         self.command = 0
         self.fault = protocol.NONE
 
-    def open(self, limits: Limits, start: int, sway: int, readings: "Readings") -> int:
-        """Let one motion through from `start`, or return the cause why not.
-
-        `sway` is the largest of the last half swing.
-        """
+    def open(self, limits: Limits, rest: "Standstill", readings: "Readings") -> int:
+        """Let one motion through from where the crane rests, or return the cause why not."""
         settings = self._settings
-        cause = self.fault or self.unready(readings)
+        cause = self.fault or self.unready(readings) or self._moving(rest) or self.unsteady(rest)
         if cause:
             return cause
-        if self.command:
-            return protocol.SPEED
-        if settings.has_sway_sensor and sways(sway, settings.sway_at_start):
-            return protocol.SWAY_AT_START
-        self._limits = limits
-        self._tracker = Tracker(start, limits.gain_ppm, settings.drive_lag_ms)
-        self.is_open, self._under_way = True, False
+        self._limits, self._lean = limits, rest.lean
+        self._tracker = Tracker(rest.slew, limits.gain_ppm, settings.drive_lag_ms, self.margin)
+        self._as_commands = Ratio(500_000, limits.gain_ppm // 2)
+        self.is_open, self._under_way, self._minds_sway = True, False, settings.has_sway_sensor
         return protocol.NONE
+
+    def expect_stop(self) -> None:
+        self._limits.sway *= STOP_SWAY_FACTOR
+
+    def expect_quickest_stop(self) -> int:
+        """Allow the board's own step, and return it. Sway could not make the ramp any quicker."""
+        self._limits.step, self._minds_sway = self._settings.step, False
+        return self._limits.step
+
+    def room(self, target: "int | None") -> int:
+        """How far further commands may slew and keep clear of `target` and the end of travel."""
+        sign, tracker = -1 if self.command < 0 else 1, self._tracker
+        way = self._way_to_end(sign) - self.clearance
+        if target is not None:
+            way = min(way, sign * (target - tracker.commanded))
+        return self._as_commands.of(way - tracker.excess(sign, way))
+
+    def finish(self, rest: "Standstill", target: "int | None") -> None:
+        """End a motion. The boom must stand, and at its target if it has one."""
+        self.shut()
+        if rest.turning:
+            self.trip(protocol.DRIFTING)
+        if target is not None and misses(
+            rest.slew - target, target - self._tracker.start, self._settings.arrival, self.margin
+        ):
+            self.trip(protocol.MISSED)
+
+    def hold(self, rest: "Standstill") -> None:
+        """Each tick between motions."""
+        if strays(rest.drift, self._settings.following_error + self.margin):
+            self.trip(protocol.DRIFTING)
 
     def shut(self) -> None:
         self.is_open = False
@@ -118,19 +151,20 @@ class Gate:
         self.fault = self.fault or cause
         self.shut()
 
-    def reset(self, readings: "Readings") -> int:
+    def reset(self, rest: "Standstill", readings: "Readings") -> int:
         """Clear the fault and stay shut, or return the cause why not."""
         if readings.emergency:
             return protocol.EMERGENCY_INPUT
-        if self.command:
-            return protocol.SPEED
-        self.fault = protocol.NONE
-        return protocol.NONE
+        cause = self._moving(rest)
+        if not cause:
+            self.fault = protocol.NONE
+        return cause
 
     def output(self, wanted: int, readings: "Readings") -> None:
         """Each tick: give the drive `wanted` if every check passes, else a step towards rest."""
         if readings.emergency:
             self.trip(protocol.EMERGENCY_INPUT)
+            self.command = 0
         if self.is_open:
             self._tracker.observe(readings.slew)
             cause = self.unready(readings) or self._unwell(readings) or self._unsafe(wanted)
@@ -141,7 +175,8 @@ class Gate:
             self._tracker.advance(wanted)
         else:
             self.command -= clamp(self.command, -self._settings.step, self._settings.step)
-        self._drive.command(self.command, bool(self.command) or not self.fault)
+        self.armed = bool(self.command) or (readings.enabled and not self.fault)
+        self._drive.command(self.command, self.armed)
 
     def unready(self, readings: "Readings") -> int:
         """What must hold before a motion and throughout it."""
@@ -160,6 +195,24 @@ class Gate:
             return protocol.ROPE_SENSOR
         return protocol.NONE
 
+    def unsteady(self, rest: "Standstill") -> int:
+        """Whether the load lets a motion start. A steady lean is no swing."""
+        settings = self._settings
+        if not settings.has_sway_sensor:
+            return protocol.NONE
+        if sways(rest.swing, settings.sway_at_start):
+            return protocol.SWAY_AT_START
+        return protocol.LEANING if sways(rest.lean, settings.sway) else protocol.NONE
+
+    def _moving(self, rest: "Standstill") -> int:
+        if self.command:
+            return protocol.SPEED
+        return protocol.DRIFTING if rest.turning else protocol.NONE
+
+    def _way_to_end(self, sign: int) -> int:
+        end = self._limits.high if sign > 0 else self._limits.low
+        return sign * (end - self._tracker.commanded) - self.clearance
+
     def _unwell(self, readings: "Readings") -> int:
         """How the motion goes. A motion may start late, but must then keep time."""
         settings, tracker = self._settings, self._tracker
@@ -167,12 +220,11 @@ class Gate:
             return protocol.LATE_TICK
         if too_old(readings.host_silent_ms, settings.heartbeat_ms):
             return protocol.HEARTBEAT
-        allowed = settings.following_error + NOISE_ALLOWANCE * settings.slew_noise
         slack = abs(tracker.commanded - tracker.start) // self._limits.gain_slack
-        if strays(tracker.error, allowed + slack):
+        if strays(tracker.error, settings.following_error + self.margin + slack):
             return protocol.FOLLOWING_ERROR
         sway = length(readings.radial, readings.tangential)
-        if settings.has_sway_sensor and sways(sway, self._limits.sway):
+        if self._minds_sway and sways(sway, self._limits.sway + self._lean):
             return protocol.SWAY
         band = self._limits.band
         if band and hoisted(readings.rope_mm, band, settings.rope_noise_mm):
@@ -186,7 +238,8 @@ class Gate:
             return protocol.SPEED
         if too_abrupt(wanted, self.command, limits.step):
             return protocol.ACCELERATION
-        reach = tracker.gain.of(commands_to_rest(wanted, self._settings.step)) // TICKS_PER_S
-        if overruns(tracker.commanded + tracker.error, reach, limits.low, limits.high):
+        sign, speed = -1 if wanted < 0 else 1, abs(wanted)
+        ramp = tracker.gain.of(commands_to_rest(speed, self._settings.step)) // TICKS_PER_S
+        if speed and overruns(self._way_to_end(sign), ramp + tracker.excess(sign, ramp)):
             return protocol.TRAVEL
         return protocol.NONE

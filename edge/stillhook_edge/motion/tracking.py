@@ -1,28 +1,73 @@
-"""Where the commands should have taken the boom, and how far the measured slew is from that."""
+"""Where the commands should have taken the boom, and how the measured slew differs from that."""
 
 from stillhook_edge.arithmetic import Ratio, clamp
 from stillhook_shared.table import TICK_MS, TICKS_PER_S
 
 SMOOTHING_TICKS = 8
+# The lag is timed over a way of this many margins. By then a drive that is 5 % fast has gained one.
+TIMED_MARGINS = 20
+# Sums stop here, so that their products stay small integers on a board.
+_LARGEST = 1 << 26
+
+
+def chased(follower: int, leader: int, lag_eighths: int) -> int:
+    """One tick of a first-order lag, which is given in eighths of a tick."""
+    return follower + (leader - follower) * 8 // (8 + lag_eighths)
 
 
 class Tracker:
-    """A healthy drive lies between `commanded` (no lag) and `lagging` (the longest allowed)."""
+    """A healthy drive lies between `commanded` (no lag) and `lagging` (the longest allowed).
 
-    def __init__(self, start: int, gain_ppm: int, lag_ms: int) -> None:
-        self.start = self.commanded = self.lagging = start
+    `error` is the smoothed distance of the measured slew from that stretch. It cannot tell a fast
+    drive from a prompt one. So the drive's own lag is timed as the motion begins, and `lead` is how
+    far beyond `commanded` the boom would come to rest if the commands ended now.
+    """
+
+    def __init__(self, start: int, gain_ppm: int, lag_ms: int, margin: int) -> None:
+        self.start = self.commanded = self.lagging = self._expected = start
         self.gain = Ratio(gain_ppm, 1_000_000)
-        self.error = 0
-        self._catch_up = Ratio(TICK_MS, TICK_MS + lag_ms)
-        self._rest = 0
+        self.error = self.lead = self.lag_eighths = self._rest = self._behind = self._ticks = 0
+        # The recent speed: it falls only as quickly as a change shows in `lead`.
+        self.speed = 0
+        self._longest_eighths = lag_ms * 8 // TICK_MS
+        self._timed_way, self._timing = TIMED_MARGINS * margin, True
 
     def observe(self, slew: int) -> None:
-        """Update `error`: the smoothed distance of the measured slew from that stretch."""
         low, high = min(self.commanded, self.lagging), max(self.commanded, self.lagging)
         self.error += (slew - clamp(slew, low, high) - self.error) // SMOOTHING_TICKS
+        if self._timing:
+            self._time_lag(slew)
+        self.lead += (slew - self._expected - self.lead) // SMOOTHING_TICKS
 
     def advance(self, command: int) -> None:
         travel = self._rest + self.gain.of(command)
         self.commanded += travel // TICKS_PER_S
         self._rest = travel % TICKS_PER_S
-        self.lagging += self._catch_up.of(self.commanded - self.lagging)
+        self.lagging = chased(self.lagging, self.commanded, self._longest_eighths)
+        self._expected = chased(self._expected, self.commanded, self.lag_eighths)
+        fading = chased(self.speed, abs(command), self.lag_eighths + 8 * SMOOTHING_TICKS)
+        self.speed = max(abs(command), fading)
+
+    def excess(self, sign: int, way: int) -> int:
+        """How far past its commands the boom would rest, after `way` more in the direction `sign`.
+
+        It is taken to go on gaining as it has so far, by a quarter at most. The gain of the last
+        stretch does not show yet, because of the lag, its timing and the smoothing.
+        """
+        lead = max(sign * self.lead, 0)
+        unseen_ticks = self.lag_eighths // 4 + min(self._ticks // 2, 200) + SMOOTHING_TICKS
+        so_far, unseen = abs(self.commanded - self.start), self.speed // TICKS_PER_S * unseen_ticks
+        seen = max(so_far - unseen, so_far // 2, self._timed_way)
+        share = min((lead << 6) // (seen >> 4), 256)
+        return lead + (way + unseen >> 10) * share
+
+    def _time_lag(self, slew: int) -> None:
+        """Summed over the ticks, what the boom is behind equals its lag times its way."""
+        self._ticks += 1
+        behind, way = self.commanded - slew, slew - self.start
+        self._behind = clamp(self._behind + behind, -_LARGEST, _LARGEST)
+        if abs(way) >= self._timed_way:
+            # The latest tick is only half over. Rounding up errs towards stopping early.
+            eighths = -((4 * behind - 8 * self._behind) // way)
+            self.lag_eighths = clamp(eighths, 0, self._longest_eighths)
+            self._expected, self.lead, self._timing = slew, 0, False

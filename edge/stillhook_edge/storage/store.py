@@ -23,6 +23,10 @@ SLOTS = "abc"
 NO_SLOT = "-"
 
 
+def storage_failed(error: OSError) -> Refusal:
+    return Refusal("storage", "the board's file system failed with %r" % error)
+
+
 class Slot:
     """A stored table. It has `table` and `sha256` once `check` has run to its end."""
 
@@ -64,23 +68,27 @@ class Slot:
 
 
 class Store:
-    """`folder` must exist. `fell_back` tells that the active table failed its check at start-up."""
+    """`folder` must exist. If the active table failed its check at start-up, `problem` says why.
+
+    The previous table then stands in, if there is one.
+    """
 
     def __init__(self, folder: str, settings: "Settings") -> None:
-        self._folder = folder
+        self.folder = folder
+        self.problem = ""
         self.settings = settings
         self.key = self._read("key")
         self._names = names = "".join(chr(byte) for byte in self._read("slots") or b"")
-        self.active = self._load(names[:1])
         self.previous = self._load(names[1:2])
-        self.fell_back = names[:1] not in ("", NO_SLOT) and not self.active
+        self.problem = ""
+        self.active = self._load(names[:1])
         if not self.active:
             self.active, self.previous = self.previous, None
         elif self.previous:
             self.previous.release()
 
     def path(self, name: str) -> str:
-        return "%s/table_%s" % (self._folder, name)
+        return "%s/table_%s" % (self.folder, name)
 
     def clear_spare(self) -> str:
         """Delete whatever the `slots` file does not name, and return a free slot's name.
@@ -100,39 +108,42 @@ class Store:
         """What a new table can take, less what the file system needs to link its blocks."""
         if not hasattr(os, "statvfs"):
             return 1 << 29
-        status = os.statvfs(self._folder)
+        status = os.statvfs(self.folder)
         return min(max(status[4] - 4, 0) * (status[1] - 16), 1 << 29)
 
     def inactive_bytes(self) -> int:
         """What giving up all but the active table would free."""
-        stored = os.listdir(self._folder)
+        stored = os.listdir(self.folder)
         names = [name for name in SLOTS if not (self.active and name == self.active.name)]
         return sum(os.stat(self.path(name))[6] for name in names if "table_" + name in stored)
 
     def switch(self, active: "Slot | None", previous: "Slot | None") -> None:
         names = "".join(slot.name if slot else NO_SLOT for slot in (active, previous))
-        with open(self._folder + "/slots.new", "w") as file:
+        with open(self.folder + "/slots.new", "w") as file:
             file.write(names)
         # CPython on Windows renames over a file only with `replace`.
-        getattr(os, "replace", os.rename)(self._folder + "/slots.new", self._folder + "/slots")
+        getattr(os, "replace", os.rename)(self.folder + "/slots.new", self.folder + "/slots")
         self._names = names
         if self.active and self.active is not active:
             self.active.release()
-        self.active, self.previous, self.fell_back = active, previous, False
+        self.active, self.previous, self.problem = active, previous, ""
 
     def _read(self, name: str) -> "bytes | None":
         """None if there is no such file. No other error may pass for a board without a key."""
-        if name not in os.listdir(self._folder):
+        if name not in os.listdir(self.folder):
             return None
-        with open(self._folder + "/" + name, "rb") as file:
+        with open(self.folder + "/" + name, "rb") as file:
             return bytes(file.read(64))
 
     def _load(self, name: str) -> "Slot | None":
+        if name in ("", NO_SLOT):
+            return None
         slot = None
         try:
             slot = Slot(name, self.path(name))
             finish(slot.check(self.settings))
-        except (OSError, Refusal):
+        except (OSError, Refusal) as error:
+            self.problem = str(error if isinstance(error, Refusal) else storage_failed(error))
             if slot:
                 slot.file.close()
             return None

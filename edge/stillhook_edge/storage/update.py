@@ -4,7 +4,7 @@ import gc
 
 from stillhook_edge.devices.readings import older
 from stillhook_edge.storage.signature import Signature
-from stillhook_edge.storage.store import Slot
+from stillhook_edge.storage.store import Slot, storage_failed
 from stillhook_shared import protocol
 from stillhook_shared.refusal import Refusal
 from stillhook_shared.table.integrity import check_profiles
@@ -18,10 +18,6 @@ if TYPE_CHECKING:
 
 STEPS_PER_POLL = 8
 TIMEOUT_HEARTBEATS = 5
-
-
-def storage_failed(error: OSError) -> Refusal:
-    return Refusal("storage", "the board's file system failed with %r" % error)
 
 
 class Update:

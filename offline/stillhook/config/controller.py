@@ -46,6 +46,7 @@ class ModbusSection(UartSection):
     control_register: Word | None = None
     run_words: Annotated[list[Word], Field(min_length=1, max_length=8)] | None = None
     stop_word: Word | None = None
+    reset_word: Word | None = None
     rope_register: Word | None = None
     rope_per_m: Scale | None = None
     rope_offset_m: Annotated[float, Field(ge=-1000, le=1000)] = 0.0
@@ -60,6 +61,8 @@ class ModbusSection(UartSection):
         ):
             if len({getattr(self, key) is None for key in keys}) > 1:
                 raise ValueError(f"give all or none of {', '.join(keys)}")
+        if self.reset_word is not None and self.control_register is None:
+            raise ValueError("reset_word needs control_register, run_words and stop_word")
         return self
 
 
@@ -112,6 +115,7 @@ class ControllerSection(Section):
     sway_rad: SmallAngle | None = None
     sway_at_start_rad: SmallAngle | None = None
     following_error_rad: SmallAngle = 0.02
+    arrival_rad: SmallAngle = 0.005
     slew_noise_rad: Annotated[float, Field(ge=0, le=0.1)] = 0.0005
     rope_noise_m: Annotated[float, Field(ge=0, le=1)] = 0.005
     drive_lag_s: Annotated[float, Field(ge=0, le=10)] = 0.6

@@ -74,9 +74,13 @@ class CraneState:
         seen_from_boom = self._offset / _heading(self.slew)
         return np.arcsin(seen_from_boom.real), np.arcsin(seen_from_boom.imag)
 
-    def steady(self) -> None:
-        """Catch the load by hand."""
+    def steady(self) -> Value:
+        """Catch the load by hand. Returns the amplitude that it had, in rad."""
+        swing = np.hypot(
+            abs(self._offset), abs(self._rate) * (self.crane.rope_length_m / GRAVITY) ** 0.5
+        )
         self._offset, self._rate = 0 * self._offset, 0 * self._rate
+        return swing
 
     def advance(self, command: Value, seconds: float = TICK_S) -> None:
         """Hold a velocity command for a while."""

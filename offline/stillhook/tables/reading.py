@@ -133,8 +133,11 @@ def play(table: Table, sheet: Sheet, start_urad: int, target_urad: int) -> Array
 
 
 def inspect(table: str | Path) -> dict[str, Any]:
-    """Check a table and describe it."""
-    return StoredTable(table).summary()
+    """Check a table and describe it, with the worst that stopping its moves can do."""
+    from stillhook.tables.stops import worst_stops
+
+    stored = StoredTable(table)
+    return stored.summary() | {"stops": worst_stops(stored)}
 
 
 def move_commands(

@@ -127,6 +127,40 @@ def test_the_run_sequence_follows_a_zero_reference_and_halt_stops(bus):
     assert (bus.get(REFERENCE), bus.get(CONTROL)) == (0, 2)
 
 
+CONTROLLED = {"control_register": CONTROL, "run_words": [6, 7, 15], "stop_word": 2}
+
+
+def control_words(bus):
+    words = [r[4] << 8 | r[5] for r in bus.requests if (r[1], r[3]) == (6, CONTROL)]
+    bus.requests.clear()
+    return words
+
+
+def test_disarming_zeroes_the_reference_and_stops_the_drive_within_the_tick(bus):
+    drive = make_drive(bus, **CONTROLLED)
+    run(drive, 5, 50_000)
+    assert run(drive, 1, 0, armed=False).drive_fault
+    assert (bus.get(REFERENCE), bus.get(CONTROL)) == (0, 2)
+
+
+@pytest.mark.parametrize(
+    ("keys", "armed", "words"),
+    [
+        ({}, True, [2, 6, 7, 15]),
+        ({}, False, [2]),
+        ({"reset_word": 128}, True, [2, 128, 6, 7, 15]),
+        ({"reset_word": 128}, False, [2, 128, 2]),
+    ],
+)
+def test_a_reset_acknowledges_the_drive_and_starts_it_only_if_armed(bus, keys, armed, words):
+    drive = make_drive(bus, **CONTROLLED, **keys)
+    run(drive, 5, armed=armed)
+    control_words(bus)
+    drive.reset()
+    assert run(drive, 7, armed=armed).drive_fault != armed
+    assert control_words(bus) == words
+
+
 def flip(index):
     return lambda reply: reply[:index] + bytes([reply[index] ^ 0x10]) + reply[index + 1 :]
 

@@ -53,12 +53,13 @@ def test_another_client_can_stop_and_then_no_heartbeat_is_needed(rig):
     assert rig.inverter.slew < 100_000
 
 
-def test_a_move_that_is_nearly_over_is_left_to_end(rig):
+def test_a_stop_as_the_move_ends_rests_just_short_of_its_target(rig):
     rig.move(520_000)
     rig.run(60)
     rig.ask(p.STOP)
-    rig.run(60)
-    assert abs(rig.inverter.slew - 520_000) < 200
+    rig.run(80)
+    assert rig.controller.outcome == p.STOPPED
+    assert 515_000 < rig.inverter.slew <= 520_000
 
 
 def test_foreign_frames_get_named_refusals_and_echoes_no_answer(rig):

@@ -1,13 +1,15 @@
 """Each check of the gate, from both sides of its limit. Mutants of the gate must fail this file."""
 
+import math
 from types import SimpleNamespace
 
 import pytest
 
 from stillhook_edge.devices.readings import Readings
-from stillhook_edge.motion.gate import Gate, Limits, commands_to_rest, overruns
+from stillhook_edge.motion.gate import Gate, Limits
 from stillhook_edge.motion.tracking import Tracker
 from stillhook_shared import protocol as p
+from stillhook_shared.stopping import commands_to_rest
 
 SETTINGS = {
     "speed": 100_000,
@@ -16,6 +18,7 @@ SETTINGS = {
     "travel_max": 1_000_000,
     "following_error": 20_000,
     "slew_noise": 1000,
+    "arrival": 5000,
     "drive_lag_ms": 0,
     "feedback_timeout_ms": 200,
     "late_tick_ms": 25,
@@ -53,9 +56,16 @@ class Bench:
         vars(self.readings).update(values)
         return self
 
-    def open(self, sway=0):
+    def rest(self, **changes):
+        still = {"slew": self.readings.slew, "turning": False, "swing": 0, "lean": 0, "drift": 0}
+        return SimpleNamespace(**{**still, **changes})
+
+    def open(self, **rest):
         limits = Limits(self.settings, self.table, (960, 1040))
-        return self.gate.open(limits, self.readings.slew, sway, self.readings)
+        return self.gate.open(limits, self.rest(**rest), self.readings)
+
+    def reset(self, **rest):
+        return self.gate.reset(self.rest(**rest), self.readings)
 
     def play(self, *commands):
         for command in commands:
@@ -81,6 +91,7 @@ both_ways = pytest.mark.parametrize("sign", [1, -1])
 
 def test_it_is_shut_by_default_and_after_shutting():
     bench = Bench()
+    assert bench.gate.armed is False
     assert bench.play(5000) == p.NONE
     assert bench.sent == [(0, True)]
     bench = moving(10_000, 15_000)
@@ -120,7 +131,7 @@ def test_readings_before_a_motion(reading, good, bad, cause):
     assert not bench.gate.is_open
 
 
-@pytest.mark.parametrize(("reading", "good", "bad", "cause"), READY + UNDER_WAY)
+@pytest.mark.parametrize(("reading", "good", "bad", "cause"), READY[1:] + UNDER_WAY)
 def test_readings_during_a_motion(reading, good, bad, cause):
     bench = moving(10_000, 20_000)
     assert bench.read(**{reading: good}).play(25_000) == p.NONE
@@ -133,14 +144,68 @@ def test_sway_is_the_total_of_both_axes():
     assert moving(0).read(radial=9000, tangential=12_002).play(0) == p.SWAY
 
 
-def test_sway_at_start():
-    assert Bench().open(sway=2000) == p.NONE
-    assert Bench().open(sway=2001) == p.SWAY_AT_START
+@pytest.mark.parametrize(
+    ("figure", "good", "bad", "cause"),
+    [
+        ("swing", 2000, 2001, p.SWAY_AT_START),
+        ("lean", 15_000, 15_001, p.LEANING),
+        ("turning", False, True, p.DRIFTING),
+    ],
+)
+def test_how_the_crane_rests_before_a_motion(figure, good, bad, cause):
+    assert Bench().gate.unsteady(Bench().rest()) == p.NONE
+    assert Bench().open(**{figure: good}) == p.NONE
+    assert Bench().open(**{figure: bad}) == cause
+
+
+def test_the_lean_at_the_start_is_no_sway():
+    bench = Bench()
+    bench.open(lean=4000)
+    assert bench.read(radial=19_000).play(0) == p.NONE
+    assert bench.read(radial=19_002).play(0) == p.SWAY
+
+
+def test_a_stop_may_sway_twice_as_far():
+    bench = moving(0, sway=8000)
+    bench.gate.expect_stop()
+    assert bench.read(radial=16_000).play(0) == p.NONE
+    assert bench.read(radial=16_001).play(0) == p.SWAY
+
+
+def test_the_quickest_stop_takes_the_boards_step_at_any_sway():
+    bench = moving(4000, 8000, 12_000, table={"acceleration_urad_s2": 80_000})
+    assert bench.gate.expect_quickest_stop() == 10_000
+    assert bench.read(radial=999_999).play(2000) == p.NONE
+
+
+@both_ways
+@pytest.mark.parametrize(("distance", "allowed"), [(50_000, 7000), (-50_000, 7000), (6000, 5000)])
+def test_a_move_must_end_near_its_target(sign, distance, allowed):
+    for miss, cause in ((allowed, p.NONE), (allowed + 1, p.MISSED)):
+        bench = moving(start=100_000)
+        bench.gate.finish(bench.rest(slew=100_000 + distance + sign * miss), 100_000 + distance)
+        assert (bench.gate.fault, bench.gate.is_open) == (cause, False)
+
+
+def test_any_motion_must_end_with_the_boom_standing():
+    for turning, cause in ((False, p.NONE), (True, p.DRIFTING)):
+        bench = moving()
+        bench.gate.finish(bench.rest(slew=500_000, turning=turning), None)
+        assert bench.gate.fault == cause
+
+
+@both_ways
+@pytest.mark.parametrize(("noise", "allowed"), [(1000, 22_000), (0, 20_250)])
+def test_between_motions_the_boom_must_stay(sign, noise, allowed):
+    bench = Bench(slew_noise=noise)
+    for drift, cause in ((allowed, p.NONE), (allowed + 1, p.DRIFTING)):
+        bench.gate.hold(bench.rest(drift=sign * drift))
+        assert bench.gate.fault == cause
 
 
 def test_without_a_sensor_sway_is_not_checked():
     bench = Bench(has_sway_sensor=False).read(sway_age_ms=9999, radial=999_999)
-    assert bench.open(sway=999_999) == p.NONE
+    assert bench.open(swing=999_999, lean=999_999) == p.NONE
     assert bench.play(1000, 1000) == p.NONE
 
 
@@ -182,10 +247,9 @@ def test_a_table_tightens_sway_with_room_for_the_sway_at_start():
     assert moving(0, table={}).read(radial=15_001).play(0) == p.SWAY
 
 
-@pytest.mark.parametrize("command", [0, 1, 9999, 10_000, 10_001, 34_567, -1, -34_567])
+@pytest.mark.parametrize("command", [0, 1, 9999, 10_000, 10_001, 34_567])
 def test_the_way_to_rest_is_that_of_the_ramp(command):
-    total = sum(range(abs(command), 0, -10_000))
-    assert commands_to_rest(command, 10_000) == (total if command > 0 else -total)
+    assert commands_to_rest(command, 10_000) == sum(range(command, 0, -10_000))
 
 
 @pytest.mark.parametrize(
@@ -201,24 +265,54 @@ def test_the_way_to_rest_is_that_of_the_ramp(command):
 )
 def test_travel_with_stopping_distance(sign, table, end):
     up, down = ramp(sign, 30_000), [sign * 20_000, sign * 10_000, 0]
-    way = sum(up + down) // 20
+    way, end = sum(up + down) // 20, end - sign * 2000
     assert moving(*up, *down, start=end - way, table=table).readings.slew == end
     bench = moving(*up[:-1], start=end - way + sign, table=table)
     assert bench.play(up[-1], 0, 0) == p.TRAVEL
     assert sign * bench.readings.slew < sign * end
 
 
-def test_travel_counts_the_gain_and_the_measured_slew():
+def test_a_noisy_encoder_takes_no_more_of_the_travel_than_the_most():
+    assert moving(start=994_500, slew_noise=9999).play(10_000) == p.NONE
+    assert moving(start=994_501, slew_noise=9999).play(10_000) == p.TRAVEL
+
+
+def test_travel_counts_the_gain():
     eager = {"drive_gain_ppm": 1_200_000}
-    assert moving(start=999_400, table=eager).play(10_000) == p.NONE
-    assert moving(start=999_401, table=eager).play(10_000) == p.TRAVEL
-    assert moving(start=999_000).read(slew=1_003_000).play(10_000) == p.NONE
-    assert moving(start=999_000).read(slew=1_003_008).play(10_000) == p.TRAVEL
+    assert moving(start=997_400, table=eager).play(10_000) == p.NONE
+    assert moving(start=997_401, table=eager).play(10_000) == p.TRAVEL
 
 
-def test_outside_the_range_only_the_way_back_is_open():
-    assert [overruns(50, reach, -10, 10) for reach in (-1, 0, 1)] == [False, False, True]
-    assert [overruns(-50, reach, -10, 10) for reach in (-1, 0, 1)] == [True, False, False]
+@both_ways
+def test_travel_counts_the_measured_slew_and_how_it_gains(sign):
+    """A lead of 2000 in 40 000 is 51/1024, also of a ramp of 5000."""
+    end = {1: 1_000_000, -1: -2_000_000}[sign]
+    for short, cause in ((0, p.NONE), (1, p.TRAVEL)):
+        start = end - sign * (2000 + 5000 + 2000 + 4 * 51 - short)
+        bench = moving(start=start, step=100_000).read(slew=start + sign * 16_000)
+        assert bench.play(sign * 100_000) == cause
+
+
+@both_ways
+def test_outside_the_range_only_the_way_back_is_open(sign):
+    assert moving(0, -sign, start=sign * 3_000_000).play(sign) == p.TRAVEL
+
+
+@both_ways
+def test_the_room_for_a_stop(sign):
+    end = {1: 1_000_000, -1: -2_000_000}[sign]
+    bench = moving(sign * 10_000, start=end - sign * 100_000)
+    assert bench.gate.room(None) == bench.gate.room(end) == 100_000 - 500 - 4000
+    assert bench.gate.room(end - sign * 60_000) == 40_000 - 500
+    bench.read(slew=bench.readings.slew + sign * 16_000).play(sign * 10_000)
+    assert bench.gate.room(end - sign * 60_000) == 39_000 - 2000 - (43_500 >> 10) * 51
+    slow = moving(sign * 10_000, table={"drive_gain_ppm": 500_000})
+    assert slow.gate.room(sign * 900_250) == 1_800_000
+
+
+def test_the_room_at_rest_is_that_ahead_and_at_the_least_speed_that_behind():
+    assert moving(0).gate.room(None) == 996_000
+    assert moving(-1).gate.room(None) == 1_996_000 - 1
 
 
 @both_ways
@@ -233,15 +327,79 @@ def test_following_error(sign, table, slack):
 
 @both_ways
 def test_a_lag_up_to_the_setting_is_no_error(sign):
-    tracker = Tracker(0, 1_000_000, 150)
+    tracker = Tracker(0, 1_000_000, 150, 1000)
     for _ in range(60):
         tracker.advance(sign * 100_000)
     assert tracker.commanded == sign * 300_000
-    assert tracker.lagging == pytest.approx(sign * 285_000, abs=2)
+    assert tracker.lagging == pytest.approx(sign * 285_000, abs=4)
     behind = abs(tracker.lagging)
     for slew, error in ((300_000, 0), (behind, 0), (300_800, 100), (behind - 700, 0)):
         tracker.observe(sign * slew)
         assert tracker.error == sign * error
+
+
+@both_ways
+@pytest.mark.parametrize(("behind", "eighths"), [(-5000, 0), (2500, 5), (14_501, 30), (99_999, 80)])
+def test_the_lag_is_timed_once_over_twenty_margins(sign, behind, eighths):
+    tracker = Tracker(7, 1_000_000, 500, 100)
+    tracker.advance(sign * 20 * (2000 + behind))
+    tracker.observe(7 + sign * 2000)
+    assert (tracker.lag_eighths, tracker.lead) == (eighths, 0)
+    tracker.observe(7 + sign * 2800)
+    assert (tracker.lag_eighths, tracker.lead) == (eighths, sign * 100)
+
+
+@both_ways
+def test_the_recent_speed_rises_at_once_and_fades_with_lag_and_smoothing(sign):
+    tracker = Tracker(0, 1_000_000, 500, 100)
+    tracker.lag_eighths, seen = 8, [tracker.speed]
+    for command in (10_000, 5000):
+        tracker.advance(sign * command)
+        seen.append(tracker.speed)
+    assert seen == [0, 10_000, 9500]
+
+
+def test_the_lag_is_not_timed_over_less():
+    tracker = Tracker(0, 1_000_000, 500, 100)
+    tracker.advance(20 * 3000)
+    tracker.observe(1999)
+    assert (tracker.lag_eighths, tracker.lead) == (0, -126)
+
+
+@both_ways
+@pytest.mark.parametrize("gain", [1, 1.03])
+def test_the_lead_is_that_of_the_place_where_a_lagging_drive_would_rest(sign, gain):
+    tracker, slew, gap = Tracker(0, 1_000_000, 600, 1000), 0.0, 0.0
+    for tick in range(200):
+        tracker.observe(round(slew))
+        tracker.advance(sign * min(tick * 5000, 100_000))
+        travel = gain * sign * min(tick * 5000, 100_000) / 20
+        gap = (gap - 10 * travel) * math.exp(-0.1) + 10 * travel
+        slew = gain * tracker.commanded - gap
+    true = (gain - 1) * abs(tracker.commanded)
+    assert true - 300 <= tracker.excess(sign, 0) <= 1.2 * true + 900
+    assert tracker.excess(-sign, 0) <= 300
+
+
+@pytest.mark.parametrize(
+    ("ticks", "so_far", "lead", "share"),
+    [
+        (10, 102_400 + 33 * 1024, 5000, 50),
+        (600, 102_400 + 228 * 1024, 5000, 30),
+        (10, 51_200, 5000, 200),
+        (10, 51_200, 7000, 256),
+        (10, 51_200, -5, 0),
+    ],
+)
+def test_a_lead_is_taken_to_grow_as_it_has_over_the_way_that_shows(ticks, so_far, lead, share):
+    tracker = Tracker(300_000, 1_000_000, 500, 100)
+    for _ in range(ticks - 1):
+        tracker.observe(300_000)
+    tracker.advance(-20 * so_far)
+    tracker.observe(298_000)
+    tracker.lead, tracker.speed = -lead, 20 * 1024
+    unseen = 20 + min(ticks // 2, 200) + 8
+    assert tracker.excess(-1, 1024 * 2000) == max(lead, 0) + (2000 + unseen) * share
 
 
 def test_the_gate_uses_the_lag_setting():
@@ -253,14 +411,14 @@ def test_the_gate_uses_the_lag_setting():
 
 
 def test_tracking_carries_its_rounding():
-    tracker = Tracker(5, 500_000, 0)
+    tracker = Tracker(5, 500_000, 0, 1000)
     for _ in range(100):
         tracker.advance(14)
         assert tracker.commanded <= 40
     assert (tracker.commanded, tracker.lagging) == (40, 40)
     tracker.advance(38)
     assert tracker.commanded == 40
-    whole = Tracker(0, 1_000_000, 0)
+    whole = Tracker(0, 1_000_000, 0, 1000)
     whole.advance(20_000_019)
     assert (whole.commanded, whole.error) == (1_000_000, 0)
     assert Limits(SimpleNamespace(**SETTINGS), None).gain_ppm == 1_000_000
@@ -274,8 +432,8 @@ def test_a_fault_ramps_down_at_the_boards_rate_and_latches_its_first_cause(sign)
         *[sign * c for c in range(4000, 24_001, 4000)], table={"acceleration_urad_s2": 80_000}
     )
     bench.read(enabled=False).play(sign * 24_000)
-    bench.read(enabled=True, emergency=True).play(sign * 24_000)
-    assert bench.read(emergency=False).play(sign * 24_000, sign * 1000) == p.NOT_ENABLED
+    bench.read(enabled=True).gate.trip(p.SWAY)
+    assert bench.play(sign * 24_000, sign * 24_000, sign * 1000) == p.NOT_ENABLED
     assert bench.sent[-4:] == [(sign * 14_000, True), (sign * 4000, True), (0, False), (0, False)]
     assert bench.open() == p.NOT_ENABLED
 
@@ -285,14 +443,35 @@ def test_the_emergency_input_latches_even_at_rest():
     assert Bench().read(emergency=True).play(0) == p.EMERGENCY_INPUT
 
 
+@pytest.mark.parametrize("earlier", [p.NONE, p.SWAY])
+def test_the_emergency_input_zeroes_and_disarms_at_once_and_until_a_reset(earlier):
+    bench = moving(*ramp(1))
+    if earlier:
+        bench.gate.trip(earlier)
+    assert bench.read(emergency=True).play(100_000) == (earlier or p.EMERGENCY_INPUT)
+    bench.read(emergency=False).play(100_000)
+    assert bench.sent[-2:] == [(0, False)] * 2
+    assert not bench.gate.armed
+
+
+def test_a_drive_that_is_not_enabled_is_disarmed_even_after_a_reset():
+    bench = Bench().read(enabled=False)
+    bench.gate.trip(p.SWAY)
+    assert bench.reset() == p.NONE
+    bench.play(0)
+    bench.read(enabled=True).play(0)
+    assert bench.sent == [(0, False), (0, True)]
+
+
 def test_a_reset_needs_rest_and_a_released_emergency_and_starts_nothing():
     bench = moving(10_000, 20_000)
     bench.gate.trip(p.SWAY)
-    assert bench.gate.reset(bench.readings) == p.SPEED
+    assert bench.reset() == p.SPEED
     bench.play(0, 0)
-    assert bench.gate.reset(bench.read(emergency=True).readings) == p.EMERGENCY_INPUT
+    assert bench.reset(turning=True) == p.DRIFTING
+    assert bench.read(emergency=True).reset() == p.EMERGENCY_INPUT
     assert bench.gate.fault == p.SWAY
-    assert bench.gate.reset(bench.read(emergency=False).readings) == p.NONE
+    assert bench.read(emergency=False).reset() == p.NONE
     assert bench.play(5000) == p.NONE
     assert bench.sent[-1] == (0, True)
 

@@ -1,4 +1,4 @@
-"""For MicroPython: flash, then a move, a stop, a fault and a recording, with the heap locked."""
+"""For MicroPython: flash, then move, both stops, a fault and a recording, with the heap locked."""
 
 import struct
 
@@ -15,7 +15,7 @@ def play_locked(folder, table):
     # Skip to just before the ticks wrap, in the middle of the first move.
     rig.clock.sleep_ms(-rig.clock.now - 1500 & 0x3FFFFFFF)
     controller, outcomes, checksum = rig.controller, [], 0
-    for target, upset in ((501_234, 0), (-498_765, 1), (-400_000, 2)):
+    for target, upset in ((501_234, 0), (-498_765, 1), (-500_000, 3), (-400_000, 2)):
         rig.run(12)
         assert rig.move(target) == b""
         micropython.heap_lock()
@@ -26,11 +26,20 @@ def play_locked(folder, table):
                 rig.send(protocol.STOP, 0)
             if tick == 9 and upset == 2:
                 Line.levels[ENABLE_PIN] = 0
+            # A fault is saved once the boom is at rest.
+            if controller.gate.fault and not controller.standstill.turning:
+                break
+            if tick == 9 and upset == 3:
+                rig.send(protocol.STOP, 0)
+            if tick == 14 and upset == 3:
+                rig.encoder.body[protocol.HEADER_BYTES] = protocol.STOP_NOW
+                rig.send(protocol.STOP, 1)
             rig.run(1)
             checksum = (checksum * 3 + controller.gate.command // 1000) & 0xFFFFF
         micropython.heap_unlock()
         outcomes.append(controller.outcome)
     Line.levels[ENABLE_PIN] = 1
+    rig.run(40)
     rig.ask(protocol.RESET)
     rig.run(2)
     assert rig.ask(protocol.RECORD, struct.pack("<II", 150, 2000) + bytes(200)) == b""

@@ -59,6 +59,16 @@ def test_the_previous_table_stands_in_for_a_damaged_one(rig, folder, saved):
     assert again.ask(p.INFO)[0] == p.HAS_TABLE | p.FELL_BACK | p.HAS_SWAY_SENSOR
 
 
+def test_a_table_refused_at_start_up_is_explained(rig, folder):
+    settings = Path(folder) / "settings.json"
+    settings.write_text(settings.read_text().replace("170000", "100000"))
+    again = Rig(folder)
+    why = b"beyond_limits: the table's speed in urad/s is 170000, over the board's 100000"
+    assert again.ask(p.PROBLEM).startswith(why)
+    assert again.move(0).startswith(b"no_table")
+    assert why in again.move(0)
+
+
 def test_with_a_key_only_signed_tables_pass(folder, saved):
     (Path(folder) / "key").write_bytes(KEY)
     rig, path = Rig(folder), saved(NEW)

@@ -145,7 +145,7 @@ def test_upgrading_the_first_release_removes_its_runtime_and_keeps_the_rest(boar
         json.loads((folder / "settings.json").read_text())
         for folder in (FIXTURES / "board-1", root / "stillhook")
     )
-    assert new == old
+    assert new.items() >= old.items()
 
 
 def test_a_traceback_from_the_board_names_a_real_file_and_line(board, cli, tmp_path):

@@ -146,6 +146,16 @@ def test_the_figures_are_those_of_the_stored_moves(table, tmp_path, cli):
     assert (result["passed"], result["recordings"]) == (True, "same")
 
 
+@pytest.mark.usefixtures("undrawn")
+def test_both_kinds_of_stop_are_stated_as_inspect_states_them(table, tmp_path, cli):
+    stops = json.loads(cli("inspect", table, "--json"))["stops"]
+    assert report(table, tmp_path / "report.html")["stops"] == stops
+    page, text = (tmp_path / "report.html").read_text(encoding="utf-8"), cli("inspect", table)
+    for figures in stops.values():
+        assert f"<td>{figures['duration_s']:.1f} s</td>" in page
+        assert f"{figures['residual_sway_rad']:.4g}" in text
+
+
 def test_maps_and_rope_curves_agree_with_single_moves(table):
     stored = StoredTable(table)
     survey = Survey(stored, 0)

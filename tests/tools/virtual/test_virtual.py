@@ -4,23 +4,27 @@ import json
 import math
 import os
 import random
+import re
 import select
 import signal
 import socket
 import subprocess
 import sys
 import threading
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import serial
 
 import stillhook_tools
-from stillhook.errors import CraneError
+from stillhook.errors import CraneError, StillhookError
 from stillhook_tools import Crane, VirtualCrane
 from stillhook_tools.client import crane as crane_module
 from stillhook_tools.client import link
+from stillhook_tools.client.stop_request import StopRequest
 from stillhook_tools.virtual import interpreter
 from tests.support import make_config, plain_table, rope_table, wait_until, write_config
 
@@ -108,6 +112,147 @@ def test_a_move_can_be_stopped(virtual, how, monkeypatch):
     assert process.returncode == 1
     assert status(virtual)["state"] == "idle"
     assert status(virtual)["slew_deg"] > -170
+
+
+@pytest.mark.parametrize("how", ["another terminal", "a held port", "ctrl-c twice"])
+def test_a_stop_can_be_the_quickest_ramp(virtual, how, cli, monkeypatch):
+    with moving(virtual) as process:
+        wait_until(lambda: status(virtual)["slew_deg"] < -15)
+        if how == "ctrl-c twice":
+            process.send_signal(signal.SIGINT)
+            wait_until(lambda: status(virtual)["state"] == "stopping")
+            process.send_signal(signal.SIGINT)
+        else:
+            with held_port(monkeypatch) if how == "a held port" else nullcontext():
+                cli("stop", "--now", "--port", virtual.link)
+        assert "error: stopped" in process.communicate()[1]
+    steps = np.diff(np.trim_zeros(virtual.history().velocity))
+    assert steps[-3:] == pytest.approx(0.01)
+    assert status(virtual)["state"] == "idle"
+
+
+@contextmanager
+def held_port(monkeypatch):
+    real = serial.serial_for_url
+    with monkeypatch.context() as patch:
+        patch.setattr(link.serial, "serial_for_url", lambda _, *a, **k: real("/none", *a, **k))
+        yield
+
+
+@pytest.mark.parametrize("when", ["between two moves", "as a move arrives"])
+def test_a_stop_on_a_held_port_keeps_its_holder_from_the_next_move(virtual, monkeypatch, when):
+    request = StopRequest(str(virtual.link), now=False)
+    with Crane(virtual.link) as crane, held_port(monkeypatch), ThreadPoolExecutor() as other:
+        asked = []
+
+        def ask(_=None):
+            if not asked:
+                wait_until(lambda: crane.status()["at_rest"])
+                asked.append(other.submit(stillhook_tools.stop, virtual.link))
+                wait_until(lambda: request.pending)
+
+        if when == "between two moves":
+            ask()
+        else:
+            clock = SimpleNamespace(sleep=ask)
+            monkeypatch.setattr(crane_module, "time", clock)
+        with pytest.raises(CraneError, match="stopped"):
+            crane.move(0.05)
+        assert asked[0].result()["state"] == "stopping"
+        assert crane.status()["moves"] == (when == "as a move arrives")
+
+
+def test_a_miss_fails_the_command_and_is_given(tmp_path, table, cli):
+    config = make_config(**{**SITE, "simulation": {"damping": 0.5, "drive_gain": 0.98}})
+    with VirtualCrane(config, tmp_path / "port", speed=10, start=math.radians(-95)) as virtual:
+        cli("flash", table, "--port", virtual.link)
+        error = cli("move", "--to", "90", "--port", virtual.link, code=1)
+    slew, miss = map(float, re.search(r"missed: at (.*) deg, (.*) deg from 90.00", error).groups())
+    assert (slew, miss) == pytest.approx((86.3, 3.7), abs=0.05)
+
+
+def test_reset_does_not_report_success_while_the_drive_stays_in_fault(virtual, cli):
+    virtual.drive_fault = True
+    wait_until(lambda: not status(virtual)["drive_ready"])
+    assert "drive_fault" in cli("reset", "--port", virtual.link, code=1)
+    virtual.drive_fault = False
+    assert json.loads(cli("reset", "--port", virtual.link, "--json"))["drive_ready"]
+
+
+def test_falling_back_is_said_by_move_log_and_status(tmp_path, table):
+    config, store, port = make_config(**SITE), tmp_path / "store", tmp_path / "port"
+    with VirtualCrane(config, port, speed=10, store=store), Crane(port) as crane:
+        crane.flash(table)
+        crane.flash(table)
+    (store / f"table_{(store / 'slots').read_text()[0]}").write_bytes(table.read_bytes()[:-1])
+    with VirtualCrane(config, port, speed=10, store=store) as virtual:
+        assert status(virtual)["table_problem"].startswith("bad_digest")
+        for words in (["move", "--to", "3"], ["log"]):
+            done = subprocess.run(
+                [*COMMAND, *words, "--port", port], capture_output=True, text=True
+            )
+            assert "the previous one is in use (bad_digest" in done.stderr
+        assert "fell_back" in done.stdout
+
+
+def test_the_load_is_steadied_only_once_someone_is_asked_to(tmp_path, table):
+    config, said = make_config(**{**SITE, "simulation": {}}), []
+    virtual = VirtualCrane(config, tmp_path / "port", speed=8, say=said.append)
+    with virtual, Crane(virtual.link) as crane:
+        crane.flash(table)
+        with moving(virtual):
+            virtual.emergency = True
+        virtual.emergency = False
+        wait_until(lambda: not crane.status()["emergency"])
+        assert crane.reset()["load_still"] is False
+        assert not said
+        with pytest.raises(CraneError, match="sway_at_start"):
+            crane.move(0)
+        assert crane.await_still_load(10)
+    assert len(said) == 1
+    assert "steadied" in said[0]
+
+
+class Boom:
+    """A user's plant: no lag, and a load that leans and never stops swinging."""
+
+    rope_m = 1.02
+
+    def __init__(self, swing):
+        self.slew, self.ticks, self.swing = 0.1, 0, swing
+
+    def read(self):
+        return 0.02 + self.swing * math.sin(self.ticks * math.pi / 20), -0.01, self.slew
+
+    def step(self, velocity):
+        self.slew += velocity * 0.05
+        self.ticks += 1
+
+
+def test_a_plant_of_ones_own_moves_and_feeds_every_sensor(tmp_path, table):
+    plant, port = Boom(0.002), tmp_path / "port"
+    with VirtualCrane(make_config(**SITE), port, speed=10, plant=plant), Crane(port) as crane:
+        crane.flash(table)
+        crane.move(-0.4)
+        wait_until(lambda: crane.status()["swing_rad"] == pytest.approx(0.002, abs=1e-5))
+        after = crane.status()
+    assert plant.slew == pytest.approx(-0.4, abs=1e-4)
+    assert (after["radial_lean_rad"], after["tangential_lean_rad"]) == pytest.approx((0.02, -0.01))
+    assert (after["tangential_rad"], after["rope_m"]) == (-0.01, 1.02)
+
+
+def test_a_plant_is_never_steadied_and_its_failure_is_named(tmp_path, table):
+    plant, port, said = Boom(0.05), tmp_path / "port", []
+    virtual = VirtualCrane(make_config(**SITE), port, speed=10, plant=plant, say=said.append)
+    with virtual, Crane(port) as crane:
+        crane.flash(table)
+        with pytest.raises(CraneError, match="sway_at_start"):
+            crane.move(0)
+        assert not crane.await_still_load(5)
+    assert not said
+    plant.slew = math.nan
+    with pytest.raises(StillhookError, match=r"the plant failed.*nan"):
+        VirtualCrane(make_config(**SITE), port, plant=plant).__enter__()
 
 
 def test_a_killed_host_ends_in_a_heartbeat_fault(tmp_path, table):

@@ -19,9 +19,9 @@ ENABLE_PIN, EMERGENCY_PIN, RADIAL_PIN, TANGENTIAL_PIN = 2, 3, 26, 27
 
 
 class SteppedClock:
-    """Time passes in sleeps alone, and wraps like a board's, by default after 3 s."""
+    """Time passes in sleeps alone, and wraps like a board's, by default after 4 s."""
 
-    def __init__(self, now: int = TICKS_MASK - 3000) -> None:
+    def __init__(self, now: int = TICKS_MASK - 4000) -> None:
         self.now = now
 
     def ticks_ms(self) -> int:
@@ -61,7 +61,10 @@ class Wire:
 
 
 class Inverter(Wire):
-    """Register 1 is the reference in 10 urad/s, 4 the status, 6 and 7 the slew, 9 the rope."""
+    """Register 1 is the reference in 10 urad/s, 4 the status, 6 and 7 the slew, 9 the rope.
+
+    Writing 128 to register 0 clears the status.
+    """
 
     def __init__(self, clock: "Any") -> None:
         super().__init__()
@@ -76,7 +79,10 @@ class Inverter(Wire):
             self._rest += self.reference * self._clock.ticks_diff(now, self._then)
         self.slew, self._rest, self._then = self.slew + self._rest // 100, self._rest % 100, now
         if request[1] == 6:
-            self.reference = ((request[4] << 8 | request[5]) ^ 0x8000) - 0x8000
+            if request[3] == 1:
+                self.reference = ((request[4] << 8 | request[5]) ^ 0x8000) - 0x8000
+            elif request[5] == 128:
+                self.status = 0
             self.put(request, 8)
             return
         size = 2 * request[5]
@@ -140,6 +146,8 @@ class Rig:
         self.loop = assemble(self, self, self.clock, folder, self.console)
         self.controller = self.loop.controller
         self.run(4)
+        while self.controller.standstill.watching:
+            self.run(1)
 
     def UART(self, number: int, **_: "Any") -> Wire:
         return self.inverter if number else self.host

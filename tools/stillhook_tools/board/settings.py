@@ -8,6 +8,7 @@ from typing import Any
 from stillhook.config import Config
 from stillhook.config.controller import ControllerSection, ModbusSection
 from stillhook.errors import ConfigError
+from stillhook.experiments.excitation import stated_period
 from stillhook.tables.counts import MICRO, micro, micro_limit
 from stillhook_edge import settings
 from stillhook_edge.arithmetic import MAX_DENOMINATOR
@@ -29,6 +30,7 @@ def limit_settings(
     low = math.radians(grid.from_deg) - limits.overshoot_rad
     high = math.radians(grid.to_deg) + limits.overshoot_rad
     at_start = max(SWAY_AT_START_SHARE * limits.sway_rad, 2 * limits.residual_sway_rad)
+    longest_rope = max(config.crane.rope_length_m, grid.rope_to_m or 0, *config.patterns_by_rope)
     values = {
         "format": settings.FORMAT,
         "crane": config.crane.name,
@@ -37,7 +39,9 @@ def limit_settings(
         "travel_min_urad": _angle(own.travel_from_deg, low),
         "travel_max_urad": _angle(own.travel_to_deg, high),
         "following_error_urad": micro(own.following_error_rad),
-        "slew_noise_urad": micro(own.slew_noise_rad),
+        "arrival_urad": micro(own.arrival_rad),
+        "swing_period_ms": _ms(stated_period(longest_rope)),
+        "slew_noise_urad": micro(_slew_noise(own)),
         "drive_lag_ms": _ms(own.drive_lag_s),
         "feedback_timeout_ms": _ms(own.feedback_timeout_s),
         "late_tick_ms": _ms(own.late_tick_s),
@@ -146,6 +150,17 @@ def _wiring_problems(own: ControllerSection, speed: float) -> Iterator[str]:
     pins = [pin for part in parts for key, pin in part.items() if key.endswith("_pin")]
     for pin in sorted({pin for pin in pins if pin is not None and pins.count(pin) > 1}):
         yield f"pin {pin} is used twice; give each signal its own"
+
+
+def _slew_noise(own: ControllerSection) -> float:
+    """Unless it is set, a reading that flickers by one count is noise, and no motion."""
+    count = 0.0
+    if own.encoder:
+        count = math.tau / abs(own.encoder.edges_per_turn)
+    elif own.modbus and own.modbus.position_per_rad:
+        count = 1 / abs(own.modbus.position_per_rad)
+    is_set = "slew_noise_rad" in own.model_fields_set
+    return own.slew_noise_rad if is_set else min(max(own.slew_noise_rad, count / 2), 0.1)
 
 
 def _angle(degrees: float | None, default: float) -> int:

@@ -22,7 +22,7 @@ from stillhook_tools.cli.options import (
     Target,
     angle_option,
 )
-from stillhook_tools.cli.output import grid, progress_bars, records, show
+from stillhook_tools.cli.output import grid, printable, progress_bars, records, show
 from stillhook_tools.client.link import DEFAULT_BAUD
 
 app = typer.Typer()
@@ -66,9 +66,10 @@ def rollback(port: Port, baud: Baud = DEFAULT_BAUD, as_json: Json = False) -> No
 def move(
     target: Target, port: Port, rope: Rope = None, baud: Baud = DEFAULT_BAUD, as_json: Json = False
 ) -> None:
-    """Slew to an angle and return at arrival. Ctrl-C stops the crane."""
+    """Slew to an angle and return at arrival. Ctrl-C stops the crane, and twice stops it now."""
     interrupt_on_signals()
     with stillhook_tools.Crane(port, baud) as crane:
+        _warn_of_table(crane.status())
         try:
             show(crane.move(target, rope_m=rope), as_json, _position)
         except KeyboardInterrupt:
@@ -105,17 +106,27 @@ def record(
             raise CraneError("stopped", "interrupted; anything logged is kept") from None
         merge = "" if crane.status()["sway_sensor"] else "; join them to sway with stillhook merge"
     print(f"wrote {len(paths)} run(s) to {paths[0].parent}{merge}" if paths else "all is recorded")
+    if paths:
+        print("steady the load before the next motion")
 
 
 @app.command()
-def stop(port: Port, baud: Baud = DEFAULT_BAUD, as_json: Json = False) -> None:
-    """Stop without leaving the load swinging. This is no emergency stop."""
-    show(stillhook_tools.stop(port, baud), as_json, lambda s: s.get("note") or _position(s))
+def stop(
+    port: Port,
+    now: Annotated[
+        bool, typer.Option("--now", help="Take the quickest ramp, which leaves the load swinging.")
+    ] = False,
+    baud: Baud = DEFAULT_BAUD,
+    as_json: Json = False,
+) -> None:
+    """Slow to a stop that calms the load as far as it can. This is no emergency stop."""
+    after = stillhook_tools.stop(port, baud, now=now)
+    show(after, as_json, lambda report: report.get("note") or _position(report))
 
 
 @app.command()
 def reset(port: Port, baud: Baud = DEFAULT_BAUD, as_json: Json = False) -> None:
-    """Clear a latched fault. This never starts motion."""
+    """Clear a fault of the controller or the drive. This never starts motion."""
     with stillhook_tools.Crane(port, baud) as crane:
         show(crane.reset(), as_json, _position)
 
@@ -134,7 +145,7 @@ def home(
 
 @app.command()
 def status(port: Port, baud: Baud = DEFAULT_BAUD, as_json: Json = False) -> None:
-    """Show the controller's state, slew and tables."""
+    """Show the controller's state, slew, sway and tables."""
     with stillhook_tools.Crane(port, baud) as crane:
         show(crane.status(), as_json, lambda report: grid(list(report.items())))
 
@@ -143,6 +154,7 @@ def status(port: Port, baud: Baud = DEFAULT_BAUD, as_json: Json = False) -> None
 def log(port: Port, baud: Baud = DEFAULT_BAUD, as_json: Json = False) -> None:
     """Show the latest moves, faults and updates."""
     with stillhook_tools.Crane(port, baud) as crane:
+        _warn_of_table(crane.status())
         show(crane.log(), as_json, records)
 
 
@@ -177,6 +189,7 @@ def virtual_crane(
         key=key,
         rope_m=rope,
         rope_sensor=rope_sensor,
+        say=lambda text: print(text, flush=True),
     ) as crane:
         try:
             print(f"simulated crane at {link}, run by {crane.interpreter.name}", flush=True)
@@ -196,6 +209,14 @@ def interrupt_on_signals() -> None:
 
 def _key(path: Path | None) -> bytes | None:
     return stillhook_tools.read_key(path) if path else None
+
+
+def _warn_of_table(report: dict[str, Any]) -> None:
+    if report["fell_back"]:
+        using = "the previous one is in use" if report["table_sha256"] else "none is in use"
+        why = report["table_problem"] or "it failed its check"
+        warning = f"warning: the board refused its table at start-up, and {using} ({why})"
+        print(printable(warning), file=sys.stderr)
 
 
 def _active_table(report: dict[str, Any]) -> str:

@@ -1,5 +1,6 @@
 """Commands that make and read tables."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -89,9 +90,17 @@ def _table_text(table: dict[str, Any]) -> str:
         for name in sheets[0]["verified"]
     ]
     ropes = [{key: value for key, value in sheet.items() if key != "verified"} for sheet in sheets]
-    return "\n\n".join(
-        [grid(head), records(ropes), grid([("verified on the model", "worst", "limit"), *worst])]
-    )
+    verified = grid([("verified on the model", "worst", "limit"), *worst])
+    return "\n\n".join([grid(head), records(ropes), verified, _stops_text(table["stops"])])
+
+
+def _stops_text(stops: dict[str, dict[str, Any]]) -> str:
+    rows = [
+        {"worst stop, predicted": name, "distance_deg": math.degrees(figures["distance_rad"])}
+        | {key: value for key, value in figures.items() if key != "distance_rad"}
+        for name, figures in zip(("stop", "stop --now"), stops.values(), strict=True)
+    ]
+    return records(rows)
 
 
 def _demo_text(result: dict[str, Any]) -> str:

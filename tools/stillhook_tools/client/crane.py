@@ -2,20 +2,20 @@
 
 import hashlib
 import hmac
-import math
 import struct
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from stillhook.errors import CraneError
 from stillhook.tables.units import millimetres
 from stillhook_shared import protocol
-from stillhook_shared.protocol import name_of
 from stillhook_shared.table import TICKS_PER_S
-from stillhook_tools.client.link import CAUSES, DEFAULT_BAUD, Link
+from stillhook_tools.client import reports
+from stillhook_tools.client.link import DEFAULT_BAUD, Link
+from stillhook_tools.client.reports import Fields, Report
 from stillhook_tools.client.stop_request import StopRequest
 
 # Opening the port restarts some boards, which then check their tables.
@@ -23,8 +23,8 @@ CONNECT_S = 8.0
 FLASH_PATIENCE_S = 10.0
 QUICK_S = 0.3
 POLL_S = 0.05
-
-Report = dict[str, Any]
+# In seconds of the board's own time.
+DRIVE_START_S = 3.0
 
 
 class Crane:
@@ -35,7 +35,7 @@ class Crane:
 
     def __init__(self, port: str | Path, baud: int = DEFAULT_BAUD) -> None:
         self._link = Link(str(port), baud)
-        self._stop_request = StopRequest(str(port))
+        self._stop_requests = [StopRequest(str(port), now) for now in (True, False)]
         self._patience = CONNECT_S
 
     def __enter__(self) -> Self:
@@ -48,30 +48,9 @@ class Crane:
         self._link.close()
 
     def status(self) -> Report:
-        raw = self._poll()
-        info = self._link.request(protocol.INFO)
-        flags, active, previous = struct.unpack_from(protocol.INFO_LAYOUT, info)
-        name = info[struct.calcsize(protocol.INFO_LAYOUT) :]
-        return {
-            "crane": name[1 : 1 + name[0]].decode(errors="replace"),
-            "state": name_of(protocol.STATES, raw["state"]),
-            "fault": name_of(protocol.CAUSES, raw["fault"]) if raw["fault"] else None,
-            "slew_deg": _degrees(raw["slew"]) if raw["flags"] & protocol.HAS_SLEW else None,
-            "target_deg": _degrees(raw["target"]) if raw["moves"] else None,
-            "rope_m": raw["rope"] / 1000 or None,
-            "velocity_rad_s": raw["command"] / 1e6,
-            "at_rest": bool(raw["flags"] & protocol.AT_REST),
-            "enabled": bool(raw["flags"] & protocol.ENABLED),
-            "emergency": bool(raw["flags"] & protocol.EMERGENCY),
-            "table_sha256": active.hex() if flags & protocol.HAS_TABLE else None,
-            "previous_sha256": previous.hex() if flags & protocol.HAS_PREVIOUS else None,
-            "fell_back": bool(flags & protocol.FELL_BACK),
-            "signed_only": bool(flags & protocol.HAS_KEY),
-            "sway_sensor": bool(flags & protocol.HAS_SWAY_SENSOR),
-            "moves": raw["moves"],
-            "uptime_s": raw["uptime"] / TICKS_PER_S,
-            "dropped_frames": raw["dropped"],
-        }
+        raw, info = self._poll(), self._link.request(protocol.INFO)
+        problem = self._if_known(protocol.PROBLEM) if info[0] & protocol.FELL_BACK else None
+        return reports.status(raw, info, self._if_known(protocol.DETAILS), problem)
 
     def log(self) -> list[Report]:
         """The latest moves, faults and updates since the board started, oldest first."""
@@ -81,7 +60,7 @@ class Crane:
             protocol.JOURNAL, struct.pack("<I", events[-1]["number"] + 1 if events else 0)
         ):
             events += (
-                _event(*fields) for fields in struct.iter_unpack(protocol.EVENT_LAYOUT, page)
+                reports.event(*fields) for fields in struct.iter_unpack(protocol.EVENT_LAYOUT, page)
             )
         return events
 
@@ -138,18 +117,34 @@ class Crane:
                 raise
             catch_up()
 
-    def stop(self) -> Report:
-        """Ask for a shaped stop, and return once the boom is at rest."""
-        self._link.request(protocol.STOP, patience=self._patience)
+    def stop(self, *, now: bool = False) -> Report:
+        """Ask for a shaped stop, or `now` for the quickest ramp, and wait for the boom to rest."""
+        self._ask_to_stop(now, self._patience)
         self._await_rest()
         return self.status()
 
     def reset(self) -> Report:
-        """Clear a latched fault, once its ramp is over. This never starts motion."""
+        """Clear a latched fault, once its ramp is over, and the drive's. This starts no motion."""
         if self._poll()["state"] == protocol.FAULT:
             self._await_rest()
         self._order(protocol.RESET)
+
+        def starting(raw: Fields) -> bool:
+            return bool(raw["flags"] & protocol.ENABLED and raw["flags"] & protocol.DRIVE_UNREADY)
+
+        if starting(self._wait(starting, DRIVE_START_S)):
+            raise reports.refusal(b"drive_fault")
         return self.status()
+
+    def await_still_load(self, seconds: float) -> bool:
+        """False if the load still swings too far for a start after this long."""
+
+        def swinging(_: Fields) -> bool:
+            self._heed_stop_requests()
+            details = self._if_known(protocol.DETAILS)
+            return not (details and details[0] & protocol.LOAD_STILL)
+
+        return not swinging(self._wait(swinging, seconds))
 
     def home(self, slew: float) -> Report:
         """Tell a board with a counting encoder where the boom stands."""
@@ -213,84 +208,133 @@ class Crane:
         """Wait out the motion that is under way, but not one that someone starts after it."""
         first = raw = self._poll()
         while not raw["flags"] & protocol.AT_REST and raw["moves"] == first["moves"]:
+            if raw["flags"] & protocol.TURNING:
+                raise reports.refusal(b"drifting")
+            self._obey_stop_requests()
             time.sleep(POLL_S)
             raw = self._poll()
+
+    def _wait(self, waiting: Callable[[Fields], object], seconds: float) -> Fields:
+        """The status once `waiting` is false, or once the board has counted that many seconds."""
+        first = raw = self._poll()
+        while waiting(raw) and 0 <= raw["uptime"] - first["uptime"] < seconds * TICKS_PER_S:
+            time.sleep(POLL_S)
+            raw = self._poll()
+        return raw
+
+    def _ask_to_stop(self, now: bool, patience: float) -> None:
+        answer = self._link.request(protocol.STOP, bytes([protocol.STOP_NOW] * now), patience)
+        if now and not answer:
+            raise CraneError(
+                "unknown_request",
+                "this board's runtime has no quickest stop, and shapes one; install it again",
+            )
+
+    def _obey_stop_requests(self) -> bool:
+        """Pass on what another program's `stop` has left. True if there was anything."""
+        requests = [request for request in self._stop_requests if request.pending]
+        for request in requests:
+            self._ask_to_stop(request.now, self._patience)
+            request.remove()
+        return bool(requests)
+
+    def _heed_stop_requests(self) -> None:
+        if self._obey_stop_requests():
+            raise CraneError("stopped", "stopped on request before the motion began")
 
     @contextmanager
     def _motion(self, kind: int, payload: bytes) -> Iterator[Callable[[], bool]]:
         """Start a motion. Calling what this yields is the heartbeat; it is false at arrival."""
-        self._stop_request.take()
-        before = self._poll()
+        stopped = False
 
         def under_way() -> bool:
-            if self._stop_request.take():
-                self._link.request(protocol.STOP)
+            nonlocal stopped
+            stopped |= self._obey_stop_requests()
             raw = self._poll()
             if raw["moves"] != before["moves"] + 1:
                 raise CraneError("lost_track", "the board restarted or moved on; see its log")
             if raw["outcome"] == protocol.FAULTED:
-                cause = name_of(protocol.CAUSES, raw["fault"])
-                raise CraneError(cause, f"{CAUSES.get(cause, 'a fault')}; then run stillhook reset")
-            if raw["outcome"] == protocol.STOPPED:
-                raise CraneError(
-                    "stopped", f"stopped on request at {_degrees(raw['slew']):.2f} deg"
-                )
-            return bool(raw["outcome"] == protocol.STARTED)
+                raise reports.fault(raw)
+            # Even after an arrival, a stop must keep the caller from its next move.
+            if raw["outcome"] != protocol.STARTED and (
+                stopped or raw["outcome"] == protocol.STOPPED
+            ):
+                slew = reports.degrees(raw["slew"])
+                raise CraneError("stopped", f"stopped on request at {slew:.2f} deg")
+            return raw["outcome"] == protocol.STARTED
 
         try:
-            self._link.request(kind, struct.pack("<I", before["ticket"]) + payload)
+            before = self._start(kind, payload)
             yield under_way
         except CraneError:
             # Refused, over already, or out of reach; in the last case the heartbeat stops it.
             raise
         except BaseException:
-            self.stop()
+            self._stop_after_interrupt()
             raise
+
+    def _start(self, kind: int, payload: bytes) -> Fields:
+        """Returns the status before the motion. A board that still watches the load is awaited."""
+        before = self._poll()
+        ticket = before["ticket"]
+        while True:
+            self._heed_stop_requests()
+            try:
+                self._link.request(kind, struct.pack("<I", ticket) + payload)
+            except CraneError as error:
+                if error.name != "watching":
+                    raise
+            else:
+                return before
+            # Not the ticket of a new status: a stop meanwhile must void this one.
+            ticket = ticket + 1 & protocol.MAX_NUMBER
+            time.sleep(POLL_S)
+
+    def _stop_after_interrupt(self) -> None:
+        """A second Ctrl-C turns the shaped stop into the quickest."""
+        try:
+            self._ask_to_stop(False, self._patience)
+            self._await_rest()
+        except KeyboardInterrupt:
+            self.stop(now=True)
+
+    def _if_known(self, kind: int) -> bytes | None:
+        """None from a board whose runtime is older than this request."""
+        try:
+            return self._link.request(kind)
+        except CraneError as error:
+            if error.name != "unknown_request":
+                raise
+        return None
 
     def _order(self, kind: int, payload: bytes = b"") -> None:
         ticket = struct.pack("<I", self._poll()["ticket"])
         self._link.request(kind, ticket + payload, FLASH_PATIENCE_S)
 
-    def _poll(self) -> dict[str, int]:
+    def _poll(self) -> Fields:
         answer = self._link.request(protocol.STATUS, patience=self._patience)
         self._patience = CONNECT_S / 2
-        fields = struct.unpack_from(protocol.STATUS_LAYOUT, answer)
-        return dict(zip(protocol.STATUS_FIELDS.split(), fields, strict=True))
+        return reports.fields(protocol.STATUS_LAYOUT, protocol.STATUS_FIELDS, answer)
 
 
-def stop(port: str | Path, baud: int = DEFAULT_BAUD) -> Report:
+def stop(port: str | Path, baud: int = DEFAULT_BAUD, *, now: bool = False) -> Report:
     """Stop the crane, even where another program's `move` holds the port for itself."""
     with ExitStack() as stack:
         crane = None
         try:
             crane = stack.enter_context(Crane(port, baud))
-            crane._link.request(protocol.STOP, patience=QUICK_S)
-        except CraneError:
-            if StopRequest(str(port)).deliver():
+            crane._ask_to_stop(now, QUICK_S)
+        except CraneError as error:
+            if error.name not in ("no_port", "no_answer"):
+                raise
+            if StopRequest(str(port), now).deliver():
                 return {"state": "stopping", "note": "the command that holds the port stops it"}
             if crane is None:
                 raise
-        return crane.stop()
+        return crane.stop(now=now)
 
 
 def _angle(radians: float) -> bytes:
     if not abs(radians) < 1000:
         raise CraneError("outside_travel", f"{radians} rad is no slew angle; give one in the grid")
     return struct.pack("<i", round(radians * 1e6))
-
-
-def _degrees(urad: int) -> float:
-    return round(math.degrees(urad / 1e6), 3) + 0.0
-
-
-def _event(number: int, uptime: int, event: int, cause: int, slew: int, target: int) -> Report:
-    moving = event in (protocol.STARTED, protocol.ARRIVED, protocol.STOPPED)
-    placed = moving or event in (protocol.FAULTED, protocol.WAS_RESET, protocol.HOMED)
-    return {
-        "number": number,
-        "uptime_s": uptime / TICKS_PER_S,
-        "event": name_of(protocol.EVENTS, event),
-        "cause": name_of(protocol.CAUSES, cause) if cause else None,
-        "slew_deg": _degrees(slew) if placed else None,
-        "target_deg": _degrees(target) if moving else None,
-    }

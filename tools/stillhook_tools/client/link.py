@@ -13,6 +13,7 @@ import serial
 from stillhook.errors import CraneError
 from stillhook_shared import protocol
 from stillhook_shared.frames import Decoder, Encoder
+from stillhook_tools.client.reports import refusal
 
 DEFAULT_BAUD = 115200
 PATIENCE_S = 3.0
@@ -116,32 +117,3 @@ class Link:
             yield
         finally:
             fcntl.flock(device, fcntl.LOCK_UN)
-
-
-# The board sends the gate's causes as bare names, to spare its memory.
-CAUSES = {
-    "emergency": "the emergency input is open; release the emergency stop",
-    "not_enabled": "the enable input is open; enable the crane",
-    "drive_fault": "the drive has a fault, is starting or does not answer; see its display",
-    "feedback": "the slew reading is stale or missing; check the encoder and its wiring",
-    "sway_sensor": "the sway reading is stale or missing; check the sensor and its wiring",
-    "sway_at_start": "the load is swinging; steady it or wait",
-    "late_tick": "the controller missed a deadline; check what else runs on the board",
-    "heartbeat": "the host fell silent during a motion; check the cable, keep the command running",
-    "speed": "a command broke the speed limit; compare it with the board's limits",
-    "acceleration": "a command broke the acceleration limit; compare it with the board's limits",
-    "travel": "the boom would not have stopped inside its travel; check the slew and the range",
-    "following_error": "the boom did not follow its commands; check brake, drive and scaling",
-    "sway": "the load swung past its limit; check wind and rope length",
-    "table_read": "the table could not be read during a move; flash it again",
-    "underrun": "the host did not deliver the test input in time; check cable and workstation load",
-    "rope_sensor": "the rope length is stale or missing; check its sensor and wiring",
-    "hoisted": "the rope left its sheet's band during the move; hoist only between moves",
-    "watchdog": "the watchdog restarted the controller; check its supply",
-    "exception": "the runtime failed; see stillhook/last_error.txt on the board",
-}
-
-
-def refusal(payload: bytes) -> CraneError:
-    name, _, detail = payload.decode(errors="replace").partition(": ")
-    return CraneError(name, detail or CAUSES.get(name, "the controller refused"))

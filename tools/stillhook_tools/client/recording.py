@@ -3,10 +3,10 @@
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from stillhook.run import TICK_S, Array
 from stillhook_tools.client.crane import Crane
 
 CLOSE_ENOUGH_RAD = 0.02
+STILL_LOAD_WAIT_S = 600.0
 
 
 def record(
@@ -33,8 +34,9 @@ def record(
 ) -> list[Path]:
     """Record each input that `out` holds no whole run of; by default, those in `inputs`.
 
-    `confirm` is told of each run before it starts, and may raise. Rows reach the disk as they
-    come, so an interrupted run keeps what it has.
+    `confirm` is told of each run before it starts, and may raise. If the load swings, the run waits
+    for it and is confirmed again. Rows reach the disk as they come, so an interrupted run keeps
+    what it has.
     """
     paths = [Path(name) for name in inputs] or sorted((config.folder / "inputs").glob("*.csv"))
     if not paths:
@@ -50,21 +52,34 @@ def record(
         target = _next_name(folder, path.stem.replace("input", "run"), commands)
         if target is None:
             continue
-        confirm(
+        title = (
             f"{path.name} runs for {len(commands) * TICK_S:.0f} s about {math.degrees(start):.0f}°"
         )
-        status = crane.status()
-        if status["crane"] != config.crane.name:
-            raise CraneError(
-                "wrong_crane",
-                f"{config.path} is for '{config.crane.name}', not '{status['crane']}'",
-            )
-        # With no slew known, the controller refuses the run and says why.
-        away = 0.0 if status["slew_deg"] is None else start - math.radians(status["slew_deg"])
-        lead = approach(config, away) if abs(away) > CLOSE_ENOUGH_RAD else np.zeros(0)
-        _record_run(config, crane, np.append(lead, commands).tolist(), target, has_sway, progress)
-        written.append(target)
+        while target not in written:
+            confirm(title)
+            whole = np.append(_way_to(start, config, crane), commands).tolist()
+            try:
+                _record_run(config, crane, whole, target, has_sway, progress)
+                written.append(target)
+            except CraneError as error:
+                if error.name != "sway_at_start":
+                    raise
+                progress("The load swings: steady it, or wait", 0, 1)
+                if not crane.await_still_load(STILL_LOAD_WAIT_S):
+                    raise
+                progress("The load swings: steady it, or wait", 1, 1)
     return written
+
+
+def _way_to(start: float, config: Config, crane: Crane) -> Array:
+    status = crane.status()
+    if status["crane"] != config.crane.name:
+        raise CraneError(
+            "wrong_crane", f"{config.path} is for '{config.crane.name}', not '{status['crane']}'"
+        )
+    # With no slew known, the controller refuses the run and says why.
+    away = 0.0 if status["slew_deg"] is None else start - math.radians(status["slew_deg"])
+    return approach(config, away) if abs(away) > CLOSE_ENOUGH_RAD else np.zeros(0)
 
 
 def _next_name(folder: Path, stem: str, commands: Array) -> Path | None:
@@ -95,35 +110,49 @@ def _record_run(
 ) -> None:
     columns = ("time", "velocity", "slew", *(("radial", "tangential") if sway else ()), "epoch")
     done, began = 0, 0.0
-    with ExitStack() as stack:
-        file = _create(path, stack)
-        stack.callback(lambda: None if done else path.unlink())
-        stack.callback(file.close)
+    file = _create(path)
 
-        def keep(samples: Sequence[tuple[float, ...]]) -> None:
-            nonlocal done, began
-            if not done:
-                began = time.time() - samples[-1][0]
-                file.write(",".join(columns) + "\n")
-            file.writelines(_rows(samples, len(columns) - 1, began))
-            file.flush()
-            done += len(samples)
-            progress(path.name, done, len(commands))
+    def keep(samples: Sequence[tuple[float, ...]]) -> None:
+        nonlocal done, began
+        began = began if done else time.time() - samples[-1][0]
+        header = "" if done else ",".join(columns) + "\n"
+        _append_whole(file, header + "".join(_rows(samples, len(columns) - 1, began)))
+        done += len(samples)
+        progress(path.name, done, len(commands))
 
-        try:
+    try:
+        with file:
             crane.play(commands, stated_period(config.crane.rope_length_m), keep)
-        except OSError as error:
-            raise StillhookError(f"cannot write {path}: {error.strerror}; free space") from error
+    except OSError as error:
+        raise StillhookError(
+            f"cannot write {path}: {error.strerror}; the crane is stopped and {done} whole rows "
+            "are kept, so free space and record again"
+        ) from error
+    finally:
+        if not done:
+            path.unlink()
 
 
-def _create(path: Path, stack: ExitStack) -> TextIO:
+def _create(path: Path) -> BinaryIO:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        return stack.enter_context(path.open("x", encoding="ascii", newline=""))
+        return path.open("xb", buffering=0)
     except OSError as error:
         raise StillhookError(
             f"cannot write {path}: {error.strerror}; choose another --out"
         ) from error
+
+
+def _append_whole(file: BinaryIO, text: str) -> None:
+    """All of it or nothing, so that a full disk cuts no row."""
+    data, size = text.encode("ascii"), file.tell()
+    try:
+        while data:
+            data = data[file.write(data) :]
+    except OSError:
+        with suppress(OSError):
+            file.truncate(size)
+        raise
 
 
 def _rows(samples: Sequence[tuple[float, ...]], fields: int, began: float) -> Iterator[str]:

@@ -9,6 +9,7 @@ from stillhook.config import Config
 from stillhook.errors import StillhookError, TableError
 from stillhook.files import refuse_overwrite, write_atomically
 from stillhook.tables.reading import StoredTable
+from stillhook.tables.stops import worst_stops
 from stillhook_tools.reporting.evidence import gather, input_paths
 from stillhook_tools.reporting.examples import default_moves, example
 from stillhook_tools.reporting.page import render
@@ -57,6 +58,7 @@ def report(
             name: {"value": figure.value, "limit": figure.limit, "passed": figure.passed}
             for name, figure in worst.items()
         },
+        "stops": worst_stops(stored),
         "notes": [str(note) for note in provenance.get("notes", [])],
         "rope_m": sheets[shown.index]["rope_m"],
         "moves": [

@@ -14,16 +14,22 @@ from stillhook_edge.link.server import Server
 from stillhook_edge.loop import Loop
 from stillhook_edge.settings import Settings
 from stillhook_edge.storage.store import Store
+from stillhook_shared import protocol
+from stillhook_shared.refusal import Refusal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-# To the simulator: the command, and whether someone should steady the load. Back: slew, radial,
-# tangential, rope in mm or 0, flags, and milliseconds for which to hang.
+    from stillhook_edge.hints import Source
+    from stillhook_edge.motion.gate import Limits
+
+# To the simulator: the command, and the news. Back: slew, radial, tangential, rope in mm or 0,
+# flags, and milliseconds for which to hang.
 COMMAND = "<iB"
 SENSORS = "<iiiiBB"
 ENABLED, EMERGENCY, ENCODER_ALIVE, SWAY_ALIVE, DRIVE_FAULT = 1, 2, 4, 8, 16
+STEADY, READY = 1, 2
 MAX_DEBT_US = 100_000
 LOW_COMMANDS = 40
 
@@ -31,12 +37,13 @@ LOW_COMMANDS = 40
 class PacedClock:
     """Board time passes only in sleeps, each held back to the wall clock.
 
-    So a busy workstation delays the whole virtual crane and makes no tick late.
+    So a busy workstation delays the whole virtual crane and makes no tick late. Start-up, in which
+    the controller first watches the load, takes no time.
     """
 
     def __init__(self, speed: float) -> None:
         self._us_per_ms = round(1000 / speed)
-        self.wait_for_host = False
+        self.wait_for_host = self.paced = False
         self._now = self._ahead_us = 0
         self._wall = _wall_us()
 
@@ -48,6 +55,8 @@ class PacedClock:
 
     def sleep_ms(self, ms: int) -> None:
         self._now += ms
+        if not self.paced:
+            return
         wall = _wall_us()
         pace = max(self._us_per_ms, 1000 * self.wait_for_host)
         debt = 0 if self.wait_for_host else MAX_DEBT_US
@@ -62,10 +71,30 @@ def _wall_us() -> int:
     return int(timer.ticks_us() if hasattr(time, "ticks_us") else timer.monotonic() * 1e6)
 
 
+class Watched(Controller):
+    """Notes the two moments at which a person is asked to steady the load."""
+
+    wants_steadying = False
+
+    def _start(
+        self, source: "Source", limits: "Limits", period_ms: int, target: "int | None"
+    ) -> None:
+        try:
+            super()._start(source, limits, period_ms, target)
+        except Refusal as refusal:
+            self.wants_steadying = refusal.name == "sway_at_start"
+            raise
+
+    def _finish(self) -> None:
+        recorded = self.recording and self.state == protocol.MOVING
+        super()._finish()
+        self.wants_steadying = recorded
+
+
 class Plant:
     """The drive and all sensors. The simulator steps one tick for each command."""
 
-    controller: Controller
+    controller: Watched
 
     def __init__(self, commands: int, sensors: int, clock: PacedClock) -> None:
         self._commands: Any = open(commands, "wb", 0)  # noqa: SIM115
@@ -94,13 +123,20 @@ class Plant:
         # Fast time slows to real time while a recording is short of commands.
         short = recorder.queued - recorder.played < min(recorder.remaining, LOW_COMMANDS)
         self._clock.wait_for_host = short and controller.recording
-        steady = not armed or (controller.recording and controller.standstill.still_ticks > 0)
-        self._commands.write(struct.pack(COMMAND, urad_s, steady))
+        self._clock.paced |= controller.journal.uptime > 1 and not (
+            controller.standstill.watching and self._values[4] & SWAY_ALIVE
+        )
+        news = controller.wants_steadying * STEADY | self._clock.paced * READY
+        controller.wants_steadying = False
+        self._commands.write(struct.pack(COMMAND, urad_s, news))
         answer = self._sensors.read(struct.calcsize(SENSORS))
         if not answer:
             raise SystemExit
         self._values = struct.unpack(SENSORS, answer)
         self._clock.sleep_ms(self._values[-1])
+
+    def reset(self) -> None:
+        pass
 
     def halt(self) -> None:
         pass
@@ -114,7 +150,7 @@ def main(folder: str, link: int, commands: int, sensors: int, speed: float) -> N
         settings = Settings(json.load(file))
     clock = PacedClock(speed)
     plant = Plant(commands, sensors, clock)
-    plant.controller = controller = Controller(Store(folder, settings), plant)
+    plant.controller = controller = Watched(Store(folder, settings), plant)
     port: Any = open(link, "r+b", 0)  # noqa: SIM115
     server = Server(controller, port, int.from_bytes(os.urandom(4), "big"))
     Loop(controller, server, clock, plant).run()

@@ -1,6 +1,7 @@
 """A crane without hardware: the real runtime under MicroPython, the simulator as its plant."""
 
 import json
+import logging
 import os
 import struct
 import subprocess
@@ -8,8 +9,8 @@ import sys
 import tempfile
 import threading
 from collections import deque
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
@@ -19,13 +20,17 @@ from stillhook.config import Config
 from stillhook.errors import StillhookError
 from stillhook.files import write_atomically
 from stillhook.run import Run
-from stillhook.simulation.simulator import CraneState, SimulatedCrane
+from stillhook.simulation.simulator import SimulatedCrane
 from stillhook_tools.board.settings import limit_settings
 from stillhook_tools.virtual import board as wire
 from stillhook_tools.virtual.interpreter import UNIX_HEAP_KIB, find_interpreter
+from stillhook_tools.virtual.plant import BuiltInPlant, Plant
 
 HISTORY_TICKS = 20 * 3600
 START_S = 60.0
+NOTICEABLE_SWING_RAD = 1e-4
+MAX_READING = 1000.0
+_LOG = logging.getLogger(__name__)
 
 
 class VirtualCrane:
@@ -34,7 +39,14 @@ class VirtualCrane:
     With `rope_m` its rope has that length, which its controller reads unless `rope_sensor` is off.
 
     Its attributes inject faults: `enabled`, `emergency`, `encoder_alive`, `sway_sensor_alive`,
-    `drive_fault`, `jammed` and `hang_ms`. After a fault or a recording, the load is steadied.
+    `drive_fault`, `jammed` and `hang_ms`.
+
+    It steadies its load only where a person is asked to: after a recorded run, and when a start is
+    refused because the load swings. `say` is told each time.
+
+    `plant` is your own simulator in place of `[simulation]`: `read()` gives (radial, tangential,
+    slew), `step(velocity)` advances one tick, and `rope_m`, if it has one, feeds the rope sensor.
+    It is called from another thread, and never steadied.
     """
 
     def __init__(
@@ -48,6 +60,8 @@ class VirtualCrane:
         key: bytes | None = None,
         rope_m: float | None = None,
         rope_sensor: bool = True,
+        plant: Plant | None = None,
+        say: Callable[[str], object] = _LOG.warning,
     ) -> None:
         self.link = Path(link)
         self.interpreter = find_interpreter()
@@ -55,8 +69,14 @@ class VirtualCrane:
         self.emergency = self.drive_fault = self.jammed = False
         self.hang_ms = 0
         self._config, self._speed, self._store, self._key = config, speed, store, key
-        self._state = CraneState(SimulatedCrane.from_config(config), start)
-        self._has_rope_sensor = rope_sensor and rope_m is not None
+        if plant is not None and (start or rope_m is not None):
+            raise StillhookError("a plant has its own slew and rope; leave out start and rope_m")
+        self._say, self._error = say, ""
+        self._plant = (
+            BuiltInPlant(SimulatedCrane.from_config(config), start) if plant is None else plant
+        )
+        has_rope = hasattr(plant, "rope_m") or rope_m is not None
+        self._has_rope_sensor = rope_sensor and has_rope
         if rope_m is not None:
             self.hoist(rope_m)
         self._history: deque[tuple[float, ...]] = deque(maxlen=HISTORY_TICKS)
@@ -72,6 +92,8 @@ class VirtualCrane:
 
     def __exit__(self, *_: object) -> None:
         self._resources.close()
+        if self._error:
+            raise self._failure()
 
     def wait(self) -> None:
         """Run until interrupted. The board never ends by itself unless it fails."""
@@ -80,12 +102,12 @@ class VirtualCrane:
 
     def hoist(self, rope_m: float) -> None:
         """Change the rope's length at once."""
-        if not 0.1 <= rope_m <= 200:
-            raise StillhookError(f"cannot simulate a rope of {rope_m} m; give 0.1 to 200")
-        self._state.crane = replace(self._state.crane, rope_length_m=rope_m)
+        if not isinstance(self._plant, BuiltInPlant):
+            raise StillhookError("a plant has its own rope; change its rope_m instead")
+        self._plant.hoist(rope_m)
 
     def history(self) -> Run:
-        """The true motion of the last hour, free of sensor noise."""
+        """The true motion of the last hour, free of sensor noise. Of a `plant`, what it read."""
         return Run("virtual crane", *np.array(self._history.copy()).reshape(-1, 4).T)
 
     def _launch(self, stack: ExitStack) -> None:
@@ -123,7 +145,7 @@ class VirtualCrane:
         stack.callback(plant.join)
         stack.callback(self._board.wait)
         stack.callback(self._board.kill)
-        if not self._running.wait(START_S) or not plant.is_alive():
+        if not self._running.wait(START_S) or self._error or not plant.is_alive():
             raise self._failure()
         self._publish(os.ttyname(host_port))
         stack.callback(self.link.unlink, missing_ok=True)
@@ -144,7 +166,7 @@ class VirtualCrane:
             config, has_sway_sensor=True, has_rope_sensor=self._has_rope_sensor, needs_homing=False
         )
         if own.sway_at_start_rad is None:
-            values["sway_at_start_urad"] += round(4e6 * simulation.sway_noise_rad)
+            values["sway_at_start_urad"] += round(5e6 * simulation.sway_noise_rad)
         # The host's heartbeat comes in real time.
         values["heartbeat_ms"] = round(values["heartbeat_ms"] * max(self._speed, 1))
         return values
@@ -161,24 +183,39 @@ class VirtualCrane:
             ) from None
 
     def _simulate(self, commands: int, sensors: int) -> None:
-        state, random = self._state, np.random.default_rng(0)
-        crane = state.crane
-        noise = np.array([crane.slew_noise_rad, crane.sway_noise_rad, crane.sway_noise_rad])
-        with suppress(BrokenPipeError):
-            while message := os.read(commands, struct.calcsize(wire.COMMAND)):
-                command, steady = struct.unpack(wire.COMMAND, message)
-                self._history.append((command / 1e6, *state.sway(), state.slew))
-                state.advance(0.0 if self.jammed else command / 1e6)
-                if steady:
-                    state.steady()
-                angles = np.array([state.slew, *state.sway()]) + noise * random.standard_normal(3)
-                hang, self.hang_ms = self.hang_ms, 0
-                rope_mm = round(1000 * state.crane.rope_length_m) * self._has_rope_sensor
-                micro = (angles * 1e6).round().astype(int)
-                os.write(sensors, struct.pack(wire.SENSORS, *micro, rope_mm, self._flags(), hang))
-                if len(self._history) == 2:
-                    self._running.set()
+        try:
+            with suppress(BrokenPipeError):
+                self._answer_ticks(commands, sensors)
+        except Exception as error:
+            self._error = f"{type(error).__name__}: {error}"
+            self._board.kill()
         self._running.set()
+
+    def _answer_ticks(self, commands: int, sensors: int) -> None:
+        plant = self._plant
+        own = plant if isinstance(plant, BuiltInPlant) else None
+        reading = self._read()
+        while message := os.read(commands, struct.calcsize(wire.COMMAND)):
+            command, news = struct.unpack(wire.COMMAND, message)
+            self._history.append((command / 1e6, *(own.truth() if own else reading[:3])))
+            plant.step(0.0 if self.jammed else command / 1e6)
+            if own and news & wire.STEADY and (swing := own.steady()) > NOTICEABLE_SWING_RAD:
+                self._say(f"steadied the simulated load by hand; it swung {swing:.4f} rad")
+            radial, tangential, slew, rope_m = reading = self._read()
+            micro = (round(angle * 1e6) for angle in (slew, radial, tangential))
+            hang, self.hang_ms = self.hang_ms, 0
+            answer = struct.pack(wire.SENSORS, *micro, round(1000 * rope_m), self._flags(), hang)
+            os.write(sensors, answer)
+            if news & wire.READY:
+                self._running.set()
+
+    def _read(self) -> tuple[float, float, float, float]:
+        radial, tangential, slew = map(float, self._plant.read())
+        rope_m = float(getattr(self._plant, "rope_m", 0)) if self._has_rope_sensor else 0.0
+        reading = radial, tangential, slew, rope_m
+        if not all(abs(value) < MAX_READING for value in reading):
+            raise ValueError(f"radial, tangential, slew and rope read {reading}; give rad and m")
+        return reading
 
     def _flags(self) -> int:
         return (
@@ -190,5 +227,7 @@ class VirtualCrane:
         )
 
     def _failure(self) -> StillhookError:
+        if self._error:
+            return StillhookError(f"the plant failed with {self._error}")
         self._output.seek(0)
         return StillhookError(f"the virtual board stopped; it printed:\n{self._output.read()}")

@@ -1,0 +1,33 @@
+"""A move from the table, as a source of commands. It may start anywhere, but ends in the grid."""
+
+from stillhook_edge.arithmetic import clamp
+from stillhook_shared.blend import Blend
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from stillhook_shared.table import Sheet, Table
+
+# How far beyond the encoder's noise a move may fall short, rather than take a second leg.
+EDGE_SLACK_URAD = 500
+
+
+class Route:
+    """From outside the grid, the same distance is played from its end, in equal legs if need be."""
+
+    def __init__(self, slew_noise: int) -> None:
+        self._blend = Blend()
+        self._slack = slew_noise + EDGE_SLACK_URAD
+        self.remaining = 0
+
+    def start(self, table: "Table", sheet: "Sheet", start: int, target: int) -> None:
+        low, high = table.from_urad, table.to_urad
+        legs = max((abs(target - start) - self._slack) // (high - low), 0) + 1
+        first = clamp(start, low, high)
+        self._blend.start(table, sheet, first, clamp(first + (target - start) // legs, low, high))
+        self.remaining = legs * self._blend.remaining
+
+    def next(self) -> int:
+        if not self._blend.remaining:
+            self._blend.rewind()
+        self.remaining -= 1
+        return self._blend.next()

@@ -1,0 +1,116 @@
+"""The real controller on a simulated crane, tick by tick in this process, with no link or clock."""
+
+import gc
+import math
+import random
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import stillhook
+from stillhook.config import Config
+from stillhook.run import Array
+from stillhook.simulation.simulator import CraneState, SimulatedCrane
+from stillhook_edge.controller import Controller
+from stillhook_edge.devices.readings import NEVER_MS, Readings
+from stillhook_edge.settings import Settings
+from stillhook_edge.storage.store import Store
+from stillhook_shared.table import TICK_MS
+from stillhook_tools.board.settings import limit_settings
+
+LONGEST_MOTION_TICKS = 20_000
+
+
+def built_table(config: Config) -> bytes:
+    """A table from simulated recordings of the configuration's crane."""
+    with tempfile.TemporaryDirectory() as name:
+        site = config.model_copy(update={"path": Path(name) / "crane.toml"})
+        stillhook.simulate(site, runs=4)
+        stillhook.build(site, site.folder / "table", jobs=1)
+        return (site.folder / "table").read_bytes()
+
+
+class Site:
+    """Its attributes upset the crane. Each tick adds the plant's true motion to `rows`.
+
+    The crane is that of `[simulation]` unless one is given. `creep` adds to the drive's speed, and
+    `lean` to what the sway sensor reads.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        config: Config,
+        table: bytes | None,
+        start: float = 0.0,
+        crane: SimulatedCrane | None = None,
+        seed: int = 0,
+    ) -> None:
+        self.state = CraneState(crane or SimulatedCrane.from_config(config), start)
+        self.enabled = self.encoder_alive = True
+        self.emergency = self.drive_fault = self.jammed = False
+        self.creep, self.lean = 0.0, 0j
+        self.rows: list[tuple[float, bool, float, float]] = []
+        self._folder, self._gauss, self._sway = folder, random.Random(seed).gauss, (0.0, 0.0)
+        self._values = limit_settings(
+            config, has_sway_sensor=True, has_rope_sensor=False, needs_homing=False
+        )
+        folder.mkdir(exist_ok=True)
+        (folder / "fault").unlink(missing_ok=True)
+        if table:
+            (folder / "table_a").write_bytes(table)
+            (folder / "slots").write_text("a-")
+        # Each motion starts with a collection, which need not walk all that this process holds.
+        gc.freeze()
+        self.restart()
+
+    def restart(self) -> None:
+        """Power the board up, and let it watch the load."""
+        self.controller = Controller(Store(str(self._folder), Settings(self._values)), self)
+        while self.controller.standstill.watching:
+            self.run(1)
+
+    def run(self, ticks: int) -> None:
+        for _ in range(ticks):
+            self.controller.tick(0)
+            self.controller.work(TICK_MS)
+
+    def move(self, degrees: float) -> None:
+        self.controller.move(round(math.radians(degrees) * 1e6), None)
+
+    def finish(self) -> None:
+        """Run until the motion is over."""
+        for _ in range(LONGEST_MOTION_TICKS):
+            if not self.controller.in_motion:
+                return
+            self.run(1)
+        raise RuntimeError("the motion does not end")
+
+    def column(self, name: str, first: int = 0) -> Array:
+        """Command, armed, slew or sway, after each tick from `first` on."""
+        index = ("command", "armed", "slew", "sway").index(name)
+        return np.array([row[index] for row in self.rows[first:]])
+
+    def read(self, readings: Readings) -> None:
+        crane, gauss = self.state.crane, self._gauss
+        if self.encoder_alive:
+            readings.slew = round(1e6 * gauss(self.state.slew, crane.slew_noise_rad))
+        readings.slew_age_ms, readings.sway_age_ms = 0 if self.encoder_alive else NEVER_MS, 0
+        radial, tangential = self._sway[0] + self.lean.real, self._sway[1] + self.lean.imag
+        readings.radial = round(1e6 * gauss(radial, crane.sway_noise_rad))
+        readings.tangential = round(1e6 * gauss(tangential, crane.sway_noise_rad))
+        readings.enabled, readings.emergency = self.enabled, self.emergency
+        readings.drive_fault = self.drive_fault
+
+    def command(self, urad_s: int, armed: bool) -> None:
+        self.state.advance(0.0 if self.jammed else armed * urad_s / 1e6 + self.creep)
+        radial, tangential = self.state.sway()
+        self._sway = float(radial), float(tangential)
+        self.rows.append((urad_s / 1e6, armed, self.state.slew, math.hypot(*self._sway)))
+
+    def reset(self, *_: Any) -> None:
+        """This drive has nothing to acknowledge, to poll or to halt."""
+
+    poll = halt = reset

@@ -1,0 +1,128 @@
+"""Turn a controller's answers into reports and errors for people."""
+
+import math
+import struct
+from typing import Any
+
+from stillhook.errors import CraneError
+from stillhook_shared import protocol
+from stillhook_shared.protocol import name_of
+from stillhook_shared.table import TICKS_PER_S
+
+Report = dict[str, Any]
+Fields = dict[str, int]
+
+# The board sends the gate's causes as bare names, to spare its memory.
+CAUSES = {
+    "emergency": "the emergency input is open; release the emergency stop",
+    "not_enabled": "the enable input is open; enable the crane",
+    "drive_fault": "the drive has a fault, is starting or does not answer; see its display",
+    "feedback": "the slew reading is stale or missing; check the encoder and its wiring",
+    "sway_sensor": "the sway reading is stale or missing; check the sensor and its wiring",
+    "sway_at_start": "the load is swinging; steady it or wait",
+    "late_tick": "the controller missed a deadline; check what else runs on the board",
+    "heartbeat": "the host fell silent during a motion; check the cable, keep the command running",
+    "speed": "a command broke the speed limit; compare it with the board's limits",
+    "acceleration": "a command broke the acceleration limit; compare it with the board's limits",
+    "travel": "the boom would not have stopped inside its travel; check the slew and the range",
+    "following_error": "the boom did not follow its commands; check brake, drive and scaling",
+    "sway": "the load swung past its limit; check wind and rope length",
+    "table_read": "the table could not be read during a move; flash it again",
+    "underrun": "the host did not deliver the test input in time; check cable and workstation load",
+    "rope_sensor": "the rope length is stale or missing; check its sensor and wiring",
+    "hoisted": "the rope left its sheet's band during the move; hoist only between moves",
+    "missed": "the boom did not reach its target; check brake, drive and scaling, or record again",
+    "drifting": "the boom turns without a command; check brake, drive and wind, or if it stands, "
+    "raise slew_noise_rad",
+    "leaning": "the load hangs too far aside; free it, or set the sway sensor's zero",
+    "watchdog": "the watchdog restarted the controller; check its supply",
+    "exception": "the runtime failed; see stillhook/last_error.txt on the board",
+}
+
+_MOVE_EVENTS = (protocol.STARTED, protocol.ARRIVED, protocol.STOPPED)
+_PLACED_EVENTS = (
+    *_MOVE_EVENTS,
+    *(protocol.FAULTED, protocol.WAS_RESET, protocol.HOMED, protocol.RECORDING, protocol.RECORDED),
+)
+
+
+def fields(layout: str, names: str, answer: bytes) -> Fields:
+    return dict(zip(names.split(), struct.unpack_from(layout, answer), strict=True))
+
+
+def refusal(payload: bytes) -> CraneError:
+    name, _, detail = payload.decode(errors="replace").partition(": ")
+    return CraneError(name, detail or CAUSES.get(name, "the controller refused"))
+
+
+def fault(raw: Fields) -> CraneError:
+    """The fault that ended a motion."""
+    cause = name_of(protocol.CAUSES, raw["fault"])
+    text = CAUSES.get(cause, "a fault")
+    if raw["fault"] == protocol.MISSED:
+        slew, target = degrees(raw["slew"]), degrees(raw["target"])
+        text = f"at {slew:.2f} deg, {abs(slew - target):.2f} deg from {target:.2f}: {text}"
+    return CraneError(cause, f"{text}; then run stillhook reset")
+
+
+def status(raw: Fields, info: bytes, details: bytes | None, problem: bytes | None) -> Report:
+    """A board of the first release answers neither `details` nor `problem`."""
+    flags, active, previous = struct.unpack_from(protocol.INFO_LAYOUT, info)
+    name = info[struct.calcsize(protocol.INFO_LAYOUT) :]
+    return {
+        "crane": name[1 : 1 + name[0]].decode(errors="replace"),
+        "state": name_of(protocol.STATES, raw["state"]),
+        "fault": _cause(raw["fault"]),
+        "slew_deg": degrees(raw["slew"]) if raw["flags"] & protocol.HAS_SLEW else None,
+        "target_deg": degrees(raw["target"]) if raw["moves"] else None,
+        "rope_m": raw["rope"] / 1000 or None,
+        "velocity_rad_s": raw["command"] / 1e6,
+        "at_rest": bool(raw["flags"] & protocol.AT_REST),
+        "enabled": bool(raw["flags"] & protocol.ENABLED),
+        "emergency": bool(raw["flags"] & protocol.EMERGENCY),
+        "drive_ready": not raw["flags"] & protocol.DRIVE_UNREADY if details else None,
+        **_details(details or bytes(struct.calcsize(protocol.DETAILS_LAYOUT))),
+        "table_sha256": active.hex() if flags & protocol.HAS_TABLE else None,
+        "previous_sha256": previous.hex() if flags & protocol.HAS_PREVIOUS else None,
+        "fell_back": bool(flags & protocol.FELL_BACK),
+        "table_problem": problem.decode(errors="replace") if problem else None,
+        "signed_only": bool(flags & protocol.HAS_KEY),
+        "sway_sensor": bool(flags & protocol.HAS_SWAY_SENSOR),
+        "moves": raw["moves"],
+        "uptime_s": raw["uptime"] / TICKS_PER_S,
+        "dropped_frames": raw["dropped"],
+    }
+
+
+def event(number: int, uptime: int, event: int, cause: int, slew: int, target: int) -> Report:
+    aimed = event in _MOVE_EVENTS or (event == protocol.FAULTED and cause == protocol.MISSED)
+    return {
+        "number": number,
+        "uptime_s": uptime / TICKS_PER_S,
+        "event": name_of(protocol.EVENTS, event),
+        "cause": _cause(cause),
+        "slew_deg": degrees(slew) if event in _PLACED_EVENTS else None,
+        "target_deg": degrees(target) if aimed else None,
+    }
+
+
+def degrees(urad: int) -> float:
+    return round(math.degrees(urad / 1e6), 3) + 0.0
+
+
+def _cause(number: int) -> str | None:
+    return name_of(protocol.CAUSES, number) if number else None
+
+
+def _details(answer: bytes) -> Report:
+    raw = fields(protocol.DETAILS_LAYOUT, protocol.DETAILS_FIELDS, answer)
+    sensed, judged = raw["flags"] & protocol.HAS_SWAY, raw["flags"] & protocol.HAS_SWING
+    return {
+        "last_fault": _cause(raw["last_fault"]),
+        **{f"{key}_rad": raw[key] / 1e6 if sensed else None for key in ("radial", "tangential")},
+        **{
+            f"{key}_rad": raw[key] / 1e6 if judged else None
+            for key in ("radial_lean", "tangential_lean", "swing")
+        },
+        "load_still": bool(raw["flags"] & protocol.LOAD_STILL) if judged else None,
+    }

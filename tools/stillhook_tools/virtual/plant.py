@@ -1,0 +1,50 @@
+"""What the virtual crane's board drives: the built-in simulator, or a user's own."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from stillhook.errors import StillhookError
+from stillhook.simulation.simulator import CraneState, SimulatedCrane
+
+
+class Plant(Protocol):
+    """A simulated crane. If it also has `rope_m`, that feeds the rope sensor."""
+
+    def read(self) -> Sequence[float]:
+        """Radial, tangential and slew in rad, as the sensors give them."""
+
+    def step(self, velocity: float, /) -> object:
+        """Hold a command in rad/s for one tick."""
+
+
+class BuiltInPlant:
+    """The crane of `[simulation]`."""
+
+    def __init__(self, crane: SimulatedCrane, slew: float) -> None:
+        self._state, self._random = CraneState(crane, slew), np.random.default_rng(0)
+        self._noise = np.array([crane.sway_noise_rad, crane.sway_noise_rad, crane.slew_noise_rad])
+
+    @property
+    def rope_m(self) -> float:
+        return self._state.crane.rope_length_m
+
+    def truth(self) -> tuple[float, float, float]:
+        return (*self._state.sway(), self._state.slew)
+
+    def read(self) -> list[float]:
+        return list(self.truth() + self._noise * self._random.standard_normal(3))
+
+    def step(self, velocity: float) -> None:
+        self._state.advance(velocity)
+
+    def hoist(self, rope_m: float) -> None:
+        if not 0.1 <= rope_m <= 200:
+            raise StillhookError(f"cannot simulate a rope of {rope_m} m; give 0.1 to 200")
+        self._state.crane = replace(self._state.crane, rope_length_m=rope_m)
+
+    def steady(self) -> float:
+        """Catch the load by hand. Returns the amplitude that it had, in rad."""
+        return self._state.steady()
