@@ -35,7 +35,7 @@ QUICK: dict[str, Callable[[], Results | Page]] = {
     "bound": bound.measure,
     "controller": controller.measure,
 }
-LONG = {
+LONG: dict[str, Callable[[], Results | Page]] = {
     "paper-reference": paper_solve.against_clarabel,
     "tune": tuning.measure,
     "stops": stops.measure,

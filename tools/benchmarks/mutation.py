@@ -33,8 +33,11 @@ SWAPS: dict[type, list[type]] = {
 
 # Mutants that behave like the original.
 EQUIVALENT = {
-    "commands_to_rest: command >= 0 -> command > 0": "a command of 0 has a total of 0 either way",
-    "commands_to_rest: 0 -> 1": "a command of 0 has a total of 0 either way",
+    "output: 0 -> 1": "the ramp of the same tick takes a command of 1 to 0",
+    "_way_to_end: sign > 0 -> sign >= 0": "a sign is never 0",
+    "_unsafe: wanted < 0 -> wanted <= 0": "a command of 0 is not checked, so its sign is not used",
+    "_unsafe: 0 -> 1": "a command of 0 is not checked, so its sign is not used",
+    "_time_lag: 0 -> 1": "the smoothing of the same tick takes a lead of 1 to 0",
     "_unwell: return protocol.NONE -> pass": "its one caller treats None like NONE",
     "_unsafe: return protocol.NONE -> pass": "its one caller treats None like NONE",
 }

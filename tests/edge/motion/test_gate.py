@@ -359,6 +359,15 @@ def test_the_recent_speed_rises_at_once_and_fades_with_lag_and_smoothing(sign):
     assert seen == [0, 10_000, 9500]
 
 
+@both_ways
+def test_a_boom_that_never_starts_overflows_no_sum(sign):
+    tracker = Tracker(0, 1_000_000, 500, 100)
+    tracker.advance(sign * 20 * 2**20)
+    for _ in range(200):
+        tracker.observe(0)
+    assert tracker._behind == sign * 2**26
+
+
 def test_the_lag_is_not_timed_over_less():
     tracker = Tracker(0, 1_000_000, 500, 100)
     tracker.advance(20 * 3000)
