@@ -4,7 +4,7 @@ MAX_DENOMINATOR = 1 << 20
 
 
 def clamp(value: int, low: int, high: int) -> int:
-    return min(max(value, low), high)
+    return low if value < low else high if value > high else value
 
 
 def length(x: int, y: int) -> int:
@@ -26,12 +26,19 @@ class Ratio:
         self._negative = numerator < 0
         self._whole, self._part = divmod(abs(numerator), denominator)
         self._denominator = denominator
+        # Up to this size, the product is small enough as it is.
+        self._directly = (1 << 29) // max(self._part, 1)
 
     def of(self, value: int) -> int:
-        size, quotient, rest = abs(value), 0, 0
-        for shift in range(24, -8, -8):
-            rest = (rest << 8) + (size >> shift & 0xFF) * self._part
-            quotient = (quotient << 8) + rest // self._denominator
-            rest %= self._denominator
-        quotient += size * self._whole + (2 * rest >= self._denominator)
+        size, part, denominator = abs(value), self._part, self._denominator
+        if size <= self._directly:
+            quotient = (size * part + (denominator >> 1)) // denominator
+        else:
+            quotient = rest = 0
+            for shift in range(24, -8, -8):
+                rest = (rest << 8) + (size >> shift & 0xFF) * part
+                quotient = (quotient << 8) + rest // denominator
+                rest %= denominator
+            quotient += 2 * rest >= denominator
+        quotient += size * self._whole
         return -quotient if (value < 0) != self._negative else quotient

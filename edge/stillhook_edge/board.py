@@ -1,13 +1,12 @@
 """Start-up on a board: read the settings, wire the devices, run."""
 
-import gc
 import json
 import os
 import sys
 
 from stillhook_edge.controller import Controller
 from stillhook_edge.devices.wiring import wire_drive, wire_sensors
-from stillhook_edge.link.ports import ConsolePort, EitherPort, UartPort
+from stillhook_edge.link.ports import ConsolePort, UartPort
 from stillhook_edge.link.server import Server
 from stillhook_edge.loop import Loop
 from stillhook_edge.settings import Settings, whole
@@ -18,7 +17,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from stillhook_edge.hints import Clock, Port
+    from stillhook_edge.hints import Clock, LinkPort
 
 FOLDER = "stillhook"
 CRASH_PAUSE_MS = 1500
@@ -48,7 +47,7 @@ def main(machine: "Any", micropython: "Any", clock: "Clock", folder: str = FOLDE
 
 
 def assemble(
-    machine: "Any", micropython: "Any", clock: "Clock", folder: str, console: "Port"
+    machine: "Any", micropython: "Any", clock: "Clock", folder: str, console: "LinkPort"
 ) -> Loop:
     with open(folder + "/settings.json") as file:
         values = json.load(file)
@@ -58,8 +57,6 @@ def assemble(
 
     sensors = wire_sensors(machine, values)
     store = Store(folder, Settings(values))
-    # Checking the tables leaves garbage, between which the large buffers would not fit.
-    gc.collect()
     controller = Controller(store, drive, sensors)
     planned = _take_mark(folder, INSTALLED_MARK)
     if _take_mark(folder, CRASH_MARK):
@@ -71,8 +68,8 @@ def assemble(
     elif machine.reset_cause() == machine.WDT_RESET and not planned:
         controller.restarted_by(protocol.WATCHDOG)
 
-    port = EitherPort(console, UartPort(machine, values["link"]) if "link" in values else None)
-    server = Server(controller, port, int.from_bytes(os.urandom(4), "big"))
+    uart = UartPort(machine, values["link"]) if "link" in values else None
+    server = Server(controller, console, uart, int.from_bytes(os.urandom(4), "big"))
     watchdog = machine.WDT(timeout=whole(values, "watchdog_ms", 1000, 8000))
     return Loop(controller, server, clock, watchdog)
 

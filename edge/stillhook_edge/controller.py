@@ -1,15 +1,15 @@
 """The state machine. docs/controller.md has its diagram."""
 
-import gc
-
 from stillhook_edge.devices.readings import Readings
 from stillhook_edge.motion.braking import Braking
 from stillhook_edge.motion.gate import Gate, Limits, hoisted
 from stillhook_edge.motion.recorder import Recorder
 from stillhook_edge.motion.route import Route
 from stillhook_edge.motion.standstill import Standstill
+from stillhook_edge.storage.health import Health
 from stillhook_edge.storage.journal import Journal
 from stillhook_edge.storage.last_fault import LastFault
+from stillhook_edge.storage.update import Update
 from stillhook_shared import protocol
 from stillhook_shared.protocol import FAULT, IDLE, MOVING, NO_TABLE, STOPPING, UPDATING
 from stillhook_shared.refusal import Refusal, degrees
@@ -20,7 +20,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from stillhook_edge.hints import Device, Drive, Source
     from stillhook_edge.storage.store import Store
-    from stillhook_edge.storage.update import Update
+    from stillhook_shared.hints import Steps
     from stillhook_shared.table import Sheet, Table
 
 TRANSITIONS = {
@@ -56,20 +56,26 @@ class Controller:
         self.standstill = Standstill(self.settings)
         self.journal = Journal()
         self.last_fault = LastFault(store.folder)
-        self.state = IDLE if store.active else NO_TABLE
+        self.health = Health()
+        self.state = NO_TABLE
         self.homed = not self.settings.needs_homing
         self.update: Update | None = None
         self.moves = self.target = self.outcome = 0
         self._route = Route(self.settings.slew_noise)
         self._watched: object = None
         self._home_offset = self._raw_slew = self._logged_fault = 0
-        self._rest()
-        self._log_start_up()
+        self._start_up()
 
     @property
     def in_motion(self) -> bool:
         """From the start of a motion until the boom has settled, a fault's ramp included."""
         return self.state == MOVING or self.state == STOPPING or not self.standstill.settled
+
+    @property
+    def checking(self) -> bool:
+        """From start-up until the stored tables have been checked."""
+        update = self.update
+        return self.state == UPDATING and update is not None and update.event == protocol.BOOTED
 
     @property
     def recording(self) -> bool:
@@ -87,6 +93,8 @@ class Controller:
             device.read(readings)
         self._raw_slew = readings.slew
         readings.slew += self._home_offset
+        if readings.slew_lost:
+            self.homed = False
         if self.state != MOVING:
             readings.host_silent_ms = 0
 
@@ -115,12 +123,15 @@ class Controller:
             return False
         busy = not update.finished and update.poll(elapsed_ms)
         if update.finished:
-            if not update.refusal:
+            if update.event == protocol.BOOTED:
+                self._log_tables(update.refusal)
+            elif not update.refusal:
                 self.journal.add(update.event)
+            self.health.ask_to_collect()
             self._rest()
         return busy
 
-    def move(self, target: int, rope_mm: "int | None") -> None:
+    def move(self, target: int, rope_mm: "int | None") -> "Steps":
         self._require_ready()
         if not self.store.active:
             problem = self.store.problem
@@ -128,6 +139,7 @@ class Controller:
             raise Refusal("no_table", "the board has no table; " + detail)
         table = self.store.active.table
         sheet = self._sheet(table, rope_mm)
+        yield
         limits = Limits(self.settings, table, (sheet.rope_min_mm, sheet.rope_max_mm))
         require_inside(table, "target", target)
         low, high = limits.low + 2 * self.gate.clearance, limits.high - 2 * self.gate.clearance
@@ -137,16 +149,18 @@ class Controller:
                 "the target, %s, is outside the board's travel less a clearance, %s to %s"
                 % (degrees(target), degrees(low), degrees(high)),
             )
-        self._route.start(table, sheet, self.standstill.slew, target)
+        yield from self._route.start(table, sheet, self.standstill.slew, target)
         self._start(self._route, limits, sheet.swing_period_ms, target)
 
-    def record(self, ticks: int, period_ms: int) -> None:
+    def record(self, ticks: int, period_ms: int, commands: bytearray) -> "Steps":
         """Play what the host streams, within the board's limits. The period shapes a stop."""
         self._require_ready()
         if not (0 < ticks <= MAX_TICKS and 200 <= period_ms <= 60_000):
             raise Refusal("malformed_request", "%d ticks, a period of %d ms" % (ticks, period_ms))
-        self._start(self.recorder, Limits(self.settings, None), period_ms, None)
         self.recorder.begin(ticks)
+        self.recorder.offer(0, commands, 0, len(commands) // 4)
+        yield
+        self._start(self.recorder, Limits(self.settings, None), period_ms, None)
 
     def _start(
         self, source: "Source", limits: Limits, period_ms: int, target: "int | None"
@@ -168,7 +182,6 @@ class Controller:
         event = protocol.RECORDING if target is None else protocol.STARTED
         self.journal.add(event, 0, rest.slew, self.target)
         self._enter(MOVING)
-        gc.collect()
 
     def stop(self, now: bool = False) -> None:
         """Shape a stop, or `now` take the quickest ramp, also in place of a shaped stop."""
@@ -186,6 +199,7 @@ class Controller:
 
     def reset(self) -> None:
         """Clear the gate's fault and the drive's own, which may have arisen without the other."""
+        self.require_checked()
         if self.state == UPDATING:
             raise Refusal("busy", "an update is under way; reset after it")
         if self.state != FAULT and not self.readings.drive_fault:
@@ -215,11 +229,16 @@ class Controller:
         self.homed = True
         self.journal.add(protocol.HOMED, 0, slew)
 
-    def take_update(self, update: "Update") -> None:
+    def take_update(self, update: Update) -> None:
         self.update = update
         self._enter(UPDATING)
 
+    def require_checked(self) -> None:
+        if self.checking:
+            raise Refusal("busy", "the board has just started and is checking its tables; wait")
+
     def _require_ready(self) -> None:
+        self.require_checked()
         if self.state == FAULT:
             name = protocol.name_of(protocol.CAUSES, self.gate.fault)
             raise Refusal("fault", "the fault %s is latched; clear its cause, then reset" % name)
@@ -268,19 +287,26 @@ class Controller:
             self.journal.add(event, 0, self.standstill.slew, self.target)
             self._rest()
 
-    def _log_start_up(self) -> None:
-        journal, store, last = self.journal, self.store, self.last_fault
-        journal.add(protocol.BOOTED)
-        if store.problem:
-            journal.add(protocol.TABLE_REFUSED)
-            if store.active:
-                journal.add(protocol.TOOK_PREVIOUS)
+    def _start_up(self) -> None:
+        """The tables are checked as an update is, between ticks, so the board answers at once."""
+        last = self.last_fault
+        self.journal.add(protocol.BOOTED)
         if last.cause:
-            journal.add(protocol.EARLIER_FAULT, last.cause)
+            self.journal.add(protocol.EARLIER_FAULT, last.cause)
         if last.latched:
             self.gate.trip(last.cause)
             self._logged_fault = last.cause
-            self._enter(FAULT)
+        update = Update(self.store, protocol.BOOTED)
+        update.load()
+        self.take_update(update)
+
+    def _log_tables(self, refusal: "Refusal | None") -> None:
+        if refusal:
+            self.store.problem = str(refusal)
+        if self.store.problem:
+            self.journal.add(protocol.TABLE_REFUSED)
+            if self.store.active:
+                self.journal.add(protocol.TOOK_PREVIOUS)
 
     def _log_fault(self) -> None:
         if self.gate.fault == self._logged_fault:

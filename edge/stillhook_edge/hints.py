@@ -8,8 +8,8 @@ from stillhook_edge.devices.readings import Readings
 class Device(Protocol):
     """A sensor or a drive. No method may wait, and none may allocate."""
 
-    def poll(self, elapsed_ms: int, /) -> None:
-        """Called about every millisecond, with the time since the call before."""
+    def poll(self, elapsed_ms: int, /) -> bool | None:
+        """Called every few milliseconds, with the time since. True holds other work back."""
 
     def read(self, readings: Readings, /) -> None:
         """Called at the start of each tick: fill in what this device knows."""
@@ -31,6 +31,16 @@ class Port(Protocol):
 
     def readinto(self, buffer: bytearray, /) -> int | None: ...
     def write(self, data: Any, /) -> int | None: ...
+
+
+class LinkPort(Protocol):
+    """A serial port that takes a frame in as many calls as it needs."""
+
+    def receive(self, buffer: bytearray, promised: int, /) -> int:
+        """Take what has come. It may wait for as many bytes as are `promised`."""
+
+    def send(self, data: Any, sent: int, /) -> int:
+        """Go on after `sent` bytes, and return how many are dealt with now."""
 
 
 class Clock(Protocol):

@@ -9,6 +9,11 @@ if TYPE_CHECKING:
     from stillhook_edge.hints import Clock, Watchdog
     from stillhook_edge.link.server import Server
 
+# Other work comes in steps that take a Pico under STEP_MS, so none starts closer to a deadline. A
+# slice takes steps for SLICE_MS, or this many, before the devices are polled again.
+STEP_MS, SLICE_MS, SLICE_STEPS = 5, 3, 16
+_TURNS = ((False, True), (True, False))
+
 
 class Loop:
     """The only code that reads the clock. All else counts elapsed time, which cannot wrap."""
@@ -19,7 +24,8 @@ class Loop:
         self.controller, self._server = controller, server
         self._clock, self._watchdog = clock, watchdog
         self._then = clock.ticks_ms()
-        self._overdue_ms = self._unserved_ms = 0
+        self._overdue_ms = self._unserved_ms = self._unworked_ms = 0
+        self._ticked = self._links_turn = False
 
     def run(self) -> None:
         """Until the host asks for the console. Whatever ends it, the drive ends at zero."""
@@ -33,19 +39,47 @@ class Loop:
             self.controller.drive.halt()
 
     def step(self) -> None:
-        """One tick if it is due, else a little of the other work."""
-        elapsed = self._advance()
-        for device in self.controller.devices:
-            device.poll(elapsed)
+        """One tick if it is due, else one slice of the other work if there is time for it."""
+        controller, elapsed, pressed = self.controller, self._advance(), False
+        for device in controller.devices:
+            pressed = device.poll(elapsed) or pressed
         if self._overdue_ms >= 0:
-            late = self._next_deadline()
-            if self.controller.tick(late):
-                self._watchdog.feed()
-            return
-        elapsed, self._unserved_ms = self._unserved_ms, 0
-        heard = self._server.poll(elapsed)
-        if not self.controller.work(elapsed) and not heard:
+            self._tick()
+        elif self._ticked and not controller.in_motion:
+            self._ticked = False
+            controller.health.tidy()
+        elif pressed or not self._slice():
             self._clock.sleep_ms(1)
+
+    def _tick(self) -> None:
+        controller, clock, late = self.controller, self._clock, self._next_deadline()
+        moving = controller.gate.is_open
+        if controller.tick(late):
+            self._watchdog.feed()
+        controller.health.note_tick(clock.ticks_diff(clock.ticks_ms(), self._then), late * moving)
+        self._ticked = not controller.in_motion
+
+    def _slice(self) -> bool:
+        """The link and the work on storage take turns. False if neither did anything."""
+        clock, began, done = self._clock, self._then, False
+        latest = min(SLICE_MS, 1 - STEP_MS - self._overdue_ms)
+        self._links_turn = link_first = not self._links_turn
+        for link in _TURNS[link_first]:
+            for _ in range(SLICE_STEPS):
+                if clock.ticks_diff(clock.ticks_ms(), began) >= latest:
+                    return done or latest == SLICE_MS
+                if not (self._serve() if link else self._work()):
+                    break
+                done = True
+        return done
+
+    def _serve(self) -> bool:
+        elapsed, self._unserved_ms = self._unserved_ms, 0
+        return self._server.poll(elapsed)
+
+    def _work(self) -> bool:
+        elapsed, self._unworked_ms = self._unworked_ms, 0
+        return self.controller.work(elapsed)
 
     def _advance(self) -> int:
         now = self._clock.ticks_ms()
@@ -53,6 +87,7 @@ class Loop:
         self._then = now
         self._overdue_ms += elapsed
         self._unserved_ms += elapsed
+        self._unworked_ms += elapsed
         return elapsed
 
     def _next_deadline(self) -> int:

@@ -1,5 +1,7 @@
 """Stream profiles from a table and mix them into one command per tick, without allocating."""
 
+from array import array
+
 from stillhook_shared.table import ESCAPE
 from stillhook_shared.table.lookup import ONE, WEIGHT_BITS, pick
 from stillhook_shared.table.unpack import malformed
@@ -10,62 +12,79 @@ if TYPE_CHECKING:
     from stillhook_shared.table import Sheet, Table
 
 _BUFFER_BYTES = 64
+_LONGEST_CODE, _LARGEST = 3, 32767
 
 
 class Cursor:
-    """Reads one profile count by count. After its end it gives zeros."""
+    """Reads one profile count by count. After its end it gives zeros.
+
+    `broke` tells that a count, or its step from the one before, exceeded what `limit` set.
+    """
 
     file: "File"
 
     def __init__(self) -> None:
-        self._buffer = bytearray(_BUFFER_BYTES)
+        self._buffer = array("b", bytes(_BUFFER_BYTES))
         self.weight = 0
+        self.limit(_LARGEST, 2 * _LARGEST)
+
+    def limit(self, top: int, step: int) -> None:
+        self._top, self._steepest, self.broke = min(top, _LARGEST), step, False
 
     def open(self, sheet: "Sheet", number: int) -> None:
         self.file = sheet.file
         self._profile, self._end = sheet.profile(number), sheet.samples_end
         self.rewind()
-        self.ticks = self._head + self._hold + self._tail
+        self.ticks = self.head + self.hold + self.tail
 
     def rewind(self) -> None:
-        self._offset, self._head, self._hold, self._tail, self.total = self._profile
-        self._index = self._filled = self._count = self._before = self._earlier = 0
+        self._offset, self.head, self.hold, self.tail, self.total = self._profile
+        self._index = self._filled = self.count = self._step = self._bend = 0
 
     def next(self) -> int:
-        if self._head:
-            self._head -= 1
-        elif self._hold:
-            self._hold -= 1
-            return self._count
-        elif self._tail:
-            self._tail -= 1
+        if self.head:
+            self.head -= 1
+        elif self.hold:
+            self.hold -= 1
+            return self.count
+        elif self.tail:
+            self.tail -= 1
         else:
             return 0
-        code = self._byte()
-        if code == ESCAPE:
-            count = self._byte() | self._byte() << 8
-        else:
-            count = 3 * (self._count - self._before) + self._earlier + (code ^ 0x80) - 0x80
-        self._earlier, self._before = self._before, self._count
-        self._count = (count + 0x8000 & 0xFFFF) - 0x8000
-        return self._count
+        return self.decode(1)
 
-    def pass_hold(self) -> int:
-        """Jump over a hold that is next, and return its length in ticks."""
-        if self._head:
-            return 0
-        held, self._hold = self._hold, 0
-        return held
+    def decode(self, wanted: int) -> int:
+        """Go over this many stored samples, and return their sum. A code is a third difference."""
+        buffer, index, safe = self._buffer, self._index, self._filled - _LONGEST_CODE
+        count, step, bend = self.count, self._step, self._bend
+        total, top, steepest = 0, self._top, self._steepest
+        for _ in range(wanted):
+            if index > safe:
+                index, safe = 0, self._refill(index) - _LONGEST_CODE
+            if buffer[index] == -ESCAPE:
+                bend = (buffer[index + 1] & 0xFF | buffer[index + 2] << 8) - count - step
+                index += _LONGEST_CODE
+            else:
+                bend += buffer[index]
+                index += 1
+            step += bend
+            count += step
+            if count > top or -count > top or step > steepest or -step > steepest:
+                wrapped = ((count + 0x8000 & 0xFFFF) - 0x8000) - count
+                count, step, bend = count + wrapped, step + wrapped, bend + wrapped
+                self.broke = self.broke or abs(count) > top or abs(step) > steepest
+            total += count
+        self.count, self._step, self._bend = count, step, bend
+        self._index = index
+        return total
 
-    def _byte(self) -> int:
-        if self._index == self._filled:
-            self.file.seek(self._offset)
-            self._filled = min(self.file.readinto(self._buffer) or 0, self._end - self._offset)
-            self._offset, self._index = self._offset + self._filled, 0
-            if not self._filled:
-                raise malformed("its samples end at byte %d" % self._offset)
-        self._index += 1
-        return self._buffer[self._index - 1]
+    def _refill(self, used: int) -> int:
+        self._offset += used
+        self.file.seek(self._offset)
+        self._filled = min(self.file.readinto(self._buffer) or 0, self._end - self._offset)
+        if self._filled < (_LONGEST_CODE if self._buffer[0] == -ESCAPE else 1):
+            raise malformed("its samples end at byte %d" % self._end)
+        return self._filled
 
 
 class Blend:
@@ -79,14 +98,18 @@ class Blend:
     def start(self, table: "Table", sheet: "Sheet", start: int, target: int) -> None:
         """Prepare the move between two angles in microradians, or refuse it."""
         self.remaining = 0
-        parts = pick(table, sheet, start, target)
+        self.load(table, sheet, pick(table, sheet, start, target), target < start)
+
+    def load(
+        self, table: "Table", sheet: "Sheet", parts: "list[tuple[int, int]]", backward: bool
+    ) -> None:
+        """Prepare the mix that `pick` has chosen."""
         ticks = 0
         for cursor, (number, weight) in zip(self._cursors, parts):
             cursor.open(sheet, number)
             cursor.weight = weight
             ticks = max(ticks, cursor.ticks)
-        backward = target < start and not sheet.by_pair
-        self._scale = -table.unit_urad_s if backward else table.unit_urad_s
+        self._scale = -table.unit_urad_s if backward and not sheet.by_pair else table.unit_urad_s
         self._used, self._ticks = len(parts), ticks
         self.rewind()
 

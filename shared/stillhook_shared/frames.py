@@ -1,42 +1,44 @@
-"""Frames of the serial link: COBS between zero bytes, with a CRC-32. Nothing here allocates.
+"""Frames of the serial link: COBS between zero bytes, with a CRC-32. Nothing allocates unasked.
 
-docs/protocol.md is the specification.
+docs/protocol.md is the specification. Each pass over a frame is a method of its own, so that a slow
+board can keep a deadline between two of them.
 """
 
+import binascii
 from array import array
 
 MAX_FRAME = 240
 CRC_BYTES = 4
 MAX_BODY = MAX_FRAME - CRC_BYTES
 _BLOCK = 16
+# The CRC of any bytes that end in their own CRC.
+_RESIDUE = 0x2144DF1C
 
-# A board allocates integers from 2**30 up, so the CRC is kept as two halves.
-_HIGH = array("H", bytes(512))
-_LOW = array("H", bytes(512))
+# A board allocates integers from 2**30 up, so the CRC is kept as its low byte and the upper three.
+_LOW, _UPPER = bytearray(256), array("i", bytes(1024))
 for _index in range(256):
-    _value = _index
-    for _ in range(8):
-        _value = (_value >> 1) ^ (0xEDB88320 if _value & 1 else 0)
-    _HIGH[_index], _LOW[_index] = _value >> 16, _value & 0xFFFF
+    _entry = binascii.crc32(bytes((_index,)), 0xFFFFFFFF) ^ 0xFFFFFFFF
+    _LOW[_index], _UPPER[_index] = _entry & 0xFF, _entry >> 8
 
 
 def _append_crc(data: bytearray, length: int) -> bool:
     """Put the CRC of `length` bytes after them. True if it stood there already."""
-    high = low = 0xFFFF
+    lows, uppers = _LOW, _UPPER
+    low, upper = 0xFF, 0xFFFFFF
     for position in range(length):
-        index = (low ^ data[position]) & 0xFF
-        low = ((low >> 8) | (high & 0xFF) << 8) ^ _LOW[index]
-        high = (high >> 8) ^ _HIGH[index]
+        index = low ^ data[position]
+        low = upper & 0xFF ^ lows[index]
+        upper = upper >> 8 ^ uppers[index]
     same = True
-    for place in range(CRC_BYTES):
-        byte = ~((high if place > 1 else low) >> 8 * (place & 1)) & 0xFF
-        same = same and data[length + place] == byte
-        data[length + place] = byte
+    for position in range(length, length + CRC_BYTES):
+        same = same and data[position] == low ^ 0xFF
+        data[position] = low ^ 0xFF
+        low, upper = upper & 0xFF, upper >> 8
     return same
 
 
 class Encoder:
-    """Fill `body`, then send what `encode` returns."""
+    """Fill `body`, then send what `encode` returns, which is `seal` and then `stuff`."""
 
     def __init__(self) -> None:
         self.body = bytearray(MAX_FRAME)
@@ -46,11 +48,20 @@ class Encoder:
         self._views = [whole[:end] for end in range(_BLOCK, len(whole) + 1, _BLOCK)]
 
     def encode(self, length: int) -> memoryview:
+        self.seal(length)
+        return self.stuff(length)
+
+    def seal(self, length: int) -> None:
         _append_crc(self.body, length)
-        wire, marker, end = self._wire, 1, length + CRC_BYTES + 2
+
+    def stuff(self, length: int) -> memoryview:
+        body, wire = self.body, self._wire
+        marker, end = 1, length + CRC_BYTES + 2
         for position in range(2, end):
-            wire[position] = self.body[position - 2]
-            if not wire[position]:
+            byte = body[position - 2]
+            if byte:
+                wire[position] = byte
+            else:
                 wire[marker] = position - marker
                 marker = position
         wire[marker] = end - marker
@@ -61,26 +72,62 @@ class Encoder:
 
 
 class Decoder:
-    """Feed it bytes. Whatever is no whole frame with a right CRC is dropped and counted."""
+    """Whatever is no whole frame with a right CRC is dropped and counted.
+
+    `scan` bytes until a frame has `ended`, then `finish` it; or `feed` one byte at a time.
+    """
 
     def __init__(self) -> None:
-        self.body = bytearray(MAX_FRAME)
-        self.dropped = 0
+        self.body = bytearray(MAX_FRAME + 1)
+        self.ended = False
+        self.dropped = self._first = 0
         self._length = -1
-        self._until_marker = 0
+        self._byte = bytearray(1)
 
     def feed(self, byte: int) -> int:
         """The length of `body` if this byte ends a frame, else 0."""
-        if byte:
-            if self._length < MAX_FRAME and self._length >= 0:
-                self.body[self._length] = byte if self._until_marker else 0
-            self._length = min(self._length + 1, MAX_FRAME + 1)
-            self._until_marker = (self._until_marker or byte) - 1
-            return 0
-        length, whole = self._length - CRC_BYTES, not self._until_marker
-        self._length, self._until_marker = -1, 0
-        if whole and 0 < length <= MAX_BODY and _append_crc(self.body, length):
-            return length
-        if length >= -CRC_BYTES:
-            self.dropped = (self.dropped + 1) & 0xFFFF
+        self._byte[0] = byte
+        self.scan(self._byte, 0, 1)
+        return self.finish() if self.ended else 0
+
+    def scan(self, data: bytearray, start: int, end: int, may_allocate: bool = False) -> int:
+        """Take bytes up to the end of a frame. Returns the place of the first that is not taken."""
+        body, length = self.body, self._length
+        if may_allocate and 0 <= length <= MAX_FRAME - end and data.find(b"\0", start, end) < 0:
+            self._length += end - start
+            body[length : self._length] = data[start:end]
+            return end
+        for position in range(start, end):
+            byte = data[position]
+            if length < 0:
+                if byte:
+                    self._first, length = byte, 0
+            elif not byte:
+                self._length, self.ended = length, True
+                return position + 1
+            elif length <= MAX_FRAME:
+                body[length] = byte
+                length += 1
+        self._length = length
+        return end
+
+    def lacks(self, opening: bytes, length: int) -> int:
+        """The bytes still to come of a body this long, if the frame so far has this opening."""
+        begun = self._length >= len(opening) and self.body[: len(opening)] == opening
+        return max(length + CRC_BYTES - self._length, 0) if begun else 0
+
+    def finish(self, may_allocate: bool = False) -> int:
+        """The length of `body`, or 0 if the frame is damaged."""
+        body, end, marker = self.body, self._length, self._first - 1
+        self._length, self.ended = -1, False
+        while marker < end:
+            step, body[marker] = body[marker], 0
+            marker += step
+        length = end - CRC_BYTES
+        if marker == end and 0 < length <= MAX_BODY:
+            if may_allocate and binascii.crc32(body[:end]) == _RESIDUE:
+                return length
+            if not may_allocate and _append_crc(body, length):
+                return length
+        self.dropped = (self.dropped + 1) & 0xFFFF
         return 0

@@ -18,10 +18,14 @@ DONE, REFUSED = 0x80, 0x81
 STATUS_LAYOUT = "<BBBBIIiiiIHi"
 STATUS_FIELDS = "state fault flags outcome ticket moves slew command target uptime dropped rope"
 AT_REST, HAS_SLEW, ENABLED, EMERGENCY = 1, 2, 4, 8
-DRIVE_UNREADY, TURNING = 16, 32
+DRIVE_UNREADY, TURNING, CHECKING = 16, 32, 64
 
-DETAILS_LAYOUT = "<BBiiiii"
-DETAILS_FIELDS = "flags last_fault radial tangential radial_lean tangential_lean swing"
+DETAILS_LAYOUT = "<BBiiiiiHHIBH"
+DETAILS_FIELDS = (
+    "flags last_fault radial tangential radial_lean tangential_lean swing "
+    "worst_tick worst_late free bus_code bus_register"
+)
+NO_ANSWER = 255
 HAS_SWAY, HAS_SWING, LOAD_STILL = 1, 2, 4
 
 STOP_NOW = 1
@@ -32,8 +36,9 @@ HAS_TABLE, HAS_PREVIOUS, HAS_KEY, FELL_BACK, HAS_SWAY_SENSOR = 1, 2, 4, 8, 16
 EVENT_LAYOUT = "<IIBBii"
 SAMPLE_LAYOUT = "<Iiiii"
 COMMANDS_PER_FRAME = 54
+RING_TICKS = 64
 BEGIN_LAYOUT = "<IB32s"
-DROP_PREVIOUS, SIGNED = 1, 2
+DROP_PREVIOUS, SIGNED, FULL_CHUNKS = 1, 2, 4
 CHUNK_BYTES = MAX_PAYLOAD - 6
 
 NO_TABLE, IDLE, MOVING, STOPPING, FAULT, UPDATING = range(6)
@@ -76,6 +81,12 @@ CAUSES = (
     "heartbeat speed acceleration travel following_error sway table_read watchdog exception "
     "underrun rope_sensor hoisted missed drifting leaning"
 )
+
+
+def int32(data: bytearray, at: int) -> int:
+    """Beyond 30 bits it is -MAX_NUMBER, which nothing accepts and a board need not allocate."""
+    high = ((data[at + 2] | data[at + 3] << 8) ^ 0x8000) - 0x8000
+    return high << 16 | data[at + 1] << 8 | data[at] if -0x4000 < high < 0x4000 else -MAX_NUMBER
 
 
 def name_of(names: str, number: int) -> str:

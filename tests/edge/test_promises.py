@@ -1,6 +1,7 @@
 """What docs/controller.md promises, on the true motion of simulated cranes."""
 
 import math
+import struct
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from benchmarks.closed_loop import Site
 from stillhook.simulation.simulator import SimulatedCrane
 from stillhook_shared import protocol as p
 from stillhook_shared.refusal import Refusal
+from stillhook_shared.table import finish
 from tests.support import make_config, plain_table
 
 # Plain trapezoids swing the load, so where sway is no matter these cranes have a short jib.
@@ -133,10 +135,10 @@ def test_a_fast_drive_rests_inside_the_travel_and_a_true_one_arrives(make_site, 
 def test_a_test_input_keeps_the_travel_too_and_so_does_its_stop(make_site, sign, gain, stop_tick):
     site = make_site(drive_gain=gain, drive_lag_s=0.5)
     controller = site.controller
-    controller.record(9999, 2006)
+    finish(controller.record(9999, 2006, bytearray()))
     for tick in range(400):
         controller.recorder.fetched = tick
-        controller.recorder.offer(tick, sign * min(tick * 9000, 170_000))
+        controller.recorder.offer(tick, struct.pack("<i", sign * min(tick * 9000, 170_000)), 0, 1)
         if tick == stop_tick:
             controller.stop()
         site.run(1)
@@ -224,7 +226,7 @@ def test_before_any_table_a_slow_swing_refuses_a_recording_at_every_moment(tmp_p
     site.restart()
     for _ in range(500):
         with pytest.raises(Refusal, match="sway_at_start"):
-            site.controller.record(100, 10_988)
+            finish(site.controller.record(100, 10_988, bytearray()))
         site.run(1)
 
 

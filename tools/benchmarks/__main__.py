@@ -15,6 +15,7 @@ from benchmarks import (
     mutation,
     paper_solve,
     showcase,
+    slow_board,
     stops,
     study,
     tuning,
@@ -34,6 +35,7 @@ QUICK: dict[str, Callable[[], Results | Page]] = {
     "compare": comparison.measure,
     "bound": bound.measure,
     "controller": controller.measure,
+    "slow-board": slow_board.measure,
 }
 LONG: dict[str, Callable[[], Results | Page]] = {
     "paper-reference": paper_solve.against_clarabel,

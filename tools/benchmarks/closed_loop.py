@@ -17,7 +17,7 @@ from stillhook_edge.controller import Controller
 from stillhook_edge.devices.readings import NEVER_MS, Readings
 from stillhook_edge.settings import Settings
 from stillhook_edge.storage.store import Store
-from stillhook_shared.table import TICK_MS
+from stillhook_shared.table import TICK_MS, finish
 from stillhook_tools.board.settings import limit_settings
 
 LONGEST_MOTION_TICKS = 20_000
@@ -69,6 +69,8 @@ class Site:
     def restart(self) -> None:
         """Power the board up, and let it watch the load."""
         self.controller = Controller(Store(str(self._folder), Settings(self._values)), self)
+        while self.controller.work(0):
+            pass
         while self.controller.standstill.watching:
             self.run(1)
 
@@ -78,7 +80,7 @@ class Site:
             self.controller.work(TICK_MS)
 
     def move(self, degrees: float) -> None:
-        self.controller.move(round(math.radians(degrees) * 1e6), None)
+        finish(self.controller.move(round(math.radians(degrees) * 1e6), None))
 
     def finish(self) -> None:
         """Run until the motion is over."""

@@ -97,7 +97,7 @@ def ropes() -> Results:
             cases = [
                 (i, mm / 1000)
                 for i in range(len(sheets))
-                for mm in (sheets.shortest[i], sheets.longest[i])
+                for mm in (sheets[i].rope_min_mm, sheets[i].rope_max_mm)
             ]
             lengths = np.random.default_rng(0).uniform(0.6, 2.0, 8).tolist()
             cases += [(table.sheet_for(length), length) for length in lengths]

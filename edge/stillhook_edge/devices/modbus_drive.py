@@ -1,8 +1,11 @@
 """A drive on Modbus RTU. Its register map and scaling are settings."""
 
 from stillhook_edge.arithmetic import Ratio, clamp
-from stillhook_edge.devices.modbus import ANSWERED, FAILED, READ, WRITE, Master
+from stillhook_edge.devices.modbus import ANSWERED, FAILED, PENDING, READ, WRITE, Master
+from stillhook_edge.devices.modbus_position import Position
 from stillhook_edge.devices.readings import NEVER_MS, older
+from stillhook_shared.protocol import NO_ANSWER
+from stillhook_shared.table import TICK_MS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -11,12 +14,18 @@ if TYPE_CHECKING:
     from stillhook_edge.devices.readings import Readings
     from stillhook_edge.hints import Clock, Port
 
-_REFERENCE, _CONTROL, _POSITION, _STATUS, _ROPE = 1, 2, 4, 8, 16
+_REFERENCE, _CONTROL, _DIRECTION, _POSITION, _STATUS, _ROPE = 1, 2, 4, 8, 16, 32
 HALT_MS = 300
+# After this many requests in a row without an answer, the drive may have restarted.
+SILENT_FAILURES = 4
+# A bus whose answers take this long has no time to spare, and is served before all other work.
+SLOW_MS, ALERT_MS = 12, 4
 
 
 class ModbusDrive:
     """Each tick writes the reference, then reads the position, and status or rope in turn.
+
+    Where only one read fits a tick, the position gives way to the others every few ticks.
 
     An answer to a read does not say which register it holds. So after any failure nothing is read
     until a write has been echoed, by when a late answer has passed.
@@ -24,61 +33,80 @@ class ModbusDrive:
 
     def __init__(self, port: "Port", clock: "Clock", values: "dict[str, Any]") -> None:
         self._master = Master(port, values["unit"], values["baud"], values["reply_timeout_ms"])
-        self._clock = clock
-        self._values = values
+        self._clock, self._values = clock, values
+        self._write, self._unsigned = values.get("write_function", WRITE), "forward_word" in values
         self._to_reference = Ratio(*values["reference_per_urad_s"])
-        self._to_slew = Ratio(*values.get("urad_per_position", (0, 1)))
-        self._reads = (_POSITION if "position_register" in values else 0) | (
-            _STATUS if "status_register" in values else 0
-        )
-        self._reads |= _ROPE if "rope_register" in values else 0
         self._to_rope = Ratio(*values.get("mm_per_rope_count", (0, 1)))
-        self._resting = _ROPE if self._reads & _STATUS and self._reads & _ROPE else 0
-        self._rope_mm, self._rope_age_ms = 0, NEVER_MS
+        self._position = Position(values) if "position_register" in values else None
+        self._others = _STATUS * ("status_register" in values) | _ROPE * ("rope_register" in values)
+        self._other = self._others & -self._others
+        # How many ticks status or rope may wait, which keeps each well within its timeout.
+        self._patience = 3 if self._others == _STATUS else 1
+
         # The control words to write in turn: by whether a reset is due, then by `armed`.
         stop, run = [values.get("stop_word", 0)], values.get("run_words", [])
         clear = stop + [values["reset_word"]] if "reset_word" in values else []
         self._sequences = ((stop, run), (clear + stop, (clear or stop) + run))
         self._controlled = "control_register" in values
         self._words: list[int] = stop if self._controlled else []
-        self._armed = self._fault = self._reset_due = False
-        self._due = self._asked = self._reference = self._slew = self._words_sent = 0
-        self._slew_age_ms = self._echo_age_ms = self._status_age_ms = NEVER_MS
+
+        self._armed = self._fault = self._reset_due = self._has_read = False
+        self._due = self._asked = self._register = self._words_sent = self._failures = 0
+        self._reference = self._sent = self._direction = self._rope_mm = 0
+        self._tick_ms = self._unread_ms = self._other_waited = self._bus_code = (
+            self._bus_register
+        ) = 0
+        self._held: int | None = None  # The reference that the drive has echoed.
+        self._echo_age_ms = self._status_age_ms = self._rope_age_ms = NEVER_MS
 
     def command(self, urad_s: int, armed: bool) -> None:
-        self._reference = clamp(self._to_reference.of(urad_s), -32767, 32767)
+        most = 65535 if self._unsigned else 32767
+        self._reference = clamp(self._to_reference.of(urad_s), -most, most)
         if (armed != self._armed or self._reset_due) and self._controlled:
             self._words = self._sequences[self._reset_due][armed]
-            self._words_sent, self._asked = 0, self._asked & ~_CONTROL
+            self._words_sent = self._direction = 0
+            self._asked &= ~(_CONTROL | _DIRECTION)
         self._armed, self._reset_due = armed, False
-        control = _CONTROL if self._words_sent < len(self._words) else 0
-        self._due = _REFERENCE | control | self._reads & ~self._resting
-        if self._resting:
-            self._resting ^= _STATUS | _ROPE
+        self._has_read, self._tick_ms = False, 0
+        self._other_waited = min(self._other_waited + 1, 99)
+        self._due = self._other | (_POSITION if self._position else 0)
+        if self._words_sent < len(self._words):
+            # A control word takes the place of a reference that is zero already.
+            self._due |= _CONTROL if self._held == self._reference == 0 else _CONTROL | _REFERENCE
+        else:
+            self._due |= _REFERENCE
         self.poll(0)
 
-    def poll(self, elapsed_ms: int) -> None:
-        self._slew_age_ms = older(self._slew_age_ms, elapsed_ms)
-        self._echo_age_ms = older(self._echo_age_ms, elapsed_ms)
-        self._status_age_ms = older(self._status_age_ms, elapsed_ms)
-        self._rope_age_ms = older(self._rope_age_ms, elapsed_ms)
-        result = self._master.poll(elapsed_ms)
-        if result == ANSWERED:
-            self._take_answer()
-        elif result == FAILED:
-            self._due |= _REFERENCE
-        if self._due and self._master.ready:
-            self._ask(self._due & -self._due)
+    def poll(self, elapsed_ms: int) -> bool:
+        """True while the bus must be served without delay."""
+        master = self._master
+        self._tick_ms = older(self._tick_ms, elapsed_ms)
+        self._unread_ms = older(self._unread_ms, elapsed_ms)
+        result = master.poll(elapsed_ms)
+        if result != PENDING:
+            self._age()
+            self._take(result)
+        if self._due and master.ready:
+            self._ask_next()
+        if master.took_ms < SLOW_MS:
+            return False
+        return (
+            abs(master.waited_ms - master.took_ms) <= ALERT_MS
+            if master.expected
+            else bool(self._due)
+        )
 
     def read(self, readings: "Readings") -> None:
-        if self._reads & _POSITION:
-            readings.slew, readings.slew_age_ms = self._slew, self._slew_age_ms
-        if self._reads & _ROPE:
+        self._age()
+        if self._position:
+            self._position.read(readings)
+        if self._others & _ROPE:
             readings.rope_mm, readings.rope_age_ms = self._rope_mm, self._rope_age_ms
-        unheard = max(self._echo_age_ms, self._status_age_ms if self._reads & _STATUS else 0)
+        unheard = max(self._echo_age_ms, self._status_age_ms if self._others & _STATUS else 0)
         running = self._armed and not self._reset_due and self._words_sent == len(self._words)
         starting = self._controlled and not running
         readings.drive_fault = self._fault or starting or unheard > self._values["silence_ms"]
+        readings.bus_code, readings.bus_register = self._bus_code, self._bus_register
 
     def reset(self) -> None:
         self._reset_due = True
@@ -92,44 +120,84 @@ class ModbusDrive:
             if not self._due and self._master.ready:
                 return
 
-    def _ask(self, job: int) -> None:
-        values = self._values
-        self._asked, self._due = job, self._due & ~job
-        if job == _REFERENCE:
-            self._master.send(WRITE, values["reference_register"], self._reference)
-        elif job == _CONTROL:
-            self._master.send(WRITE, values["control_register"], self._words[self._words_sent])
-        elif job == _POSITION:
-            self._master.send(READ, values["position_register"], values["position_words"])
+    def _age(self) -> None:
+        """Ages are brought up to date only when they are used, which keeps `poll` cheap."""
+        elapsed, self._unread_ms = self._unread_ms, 0
+        self._echo_age_ms = older(self._echo_age_ms, elapsed)
+        self._status_age_ms = older(self._status_age_ms, elapsed)
+        self._rope_age_ms = older(self._rope_age_ms, elapsed)
+        if self._position:
+            self._position.age_ms = older(self._position.age_ms, elapsed)
+
+    def _ask_next(self) -> None:
+        due, master, values = self._due, self._master, self._values
+        if due & _REFERENCE:
+            self._ask_reference()
+        elif due & _CONTROL:
+            self._ask(_CONTROL, "control_register", self._words[self._words_sent])
+        elif self._has_read and self._tick_ms + master.took_ms + 2 * master.gap_ms > TICK_MS:
+            # Another read would hold up the next reference.
+            if due & _POSITION and self._position:
+                self._position.skipped = True
+            self._due = 0
+        elif due & _POSITION and not (due & self._others and self._other_waited > self._patience):
+            self._ask(_POSITION, "position_register", values["position_words"])
         else:
-            self._master.send(
-                READ, values["status_register" if job == _STATUS else "rope_register"], 1
+            self._ask(self._other, "status_register" if due & _STATUS else "rope_register", 1)
+            self._other, self._other_waited = self._other ^ self._others or self._other, 0
+
+    def _ask_reference(self) -> None:
+        """An unsigned reference passes through zero, and waits for its direction to be echoed."""
+        reference = self._reference
+        direction = 1 if reference > 0 else -1
+        if not self._unsigned or not reference or direction == self._direction:
+            self._ask(
+                _REFERENCE, "reference_register", abs(reference) if self._unsigned else reference
             )
+            return
+        if self._held == 0:
+            word = self._values["forward_word" if direction > 0 else "reverse_word"]
+            self._ask(_DIRECTION, "control_register", word)
+            self._direction, self._sent = 0, direction
+        else:
+            self._ask(_REFERENCE, "reference_register", 0)
+            self._due |= _REFERENCE
+
+    def _ask(self, job: int, key: str, value: int) -> None:
+        self._asked, self._due = job, self._due & ~job
+        self._register, self._sent = self._values[key], value
+        self._has_read = self._has_read or job >= _POSITION
+        self._master.send(READ if job >= _POSITION else self._write, self._register, value)
+
+    def _take(self, result: int) -> None:
+        self._failures = min(self._failures + 1, SILENT_FAILURES) if result == FAILED else 0
+        if self._failures == SILENT_FAILURES and self._position:
+            self._position.lose()
+        if result == ANSWERED:
+            if self._register == self._bus_register:
+                self._bus_code = 0
+            self._take_answer()
+            return
+        self._bus_code = NO_ANSWER if result == FAILED else self._master.exception
+        self._bus_register = self._register
+        if result == FAILED or self._asked < _POSITION:
+            self._due, self._held = self._due | _REFERENCE, None
+        if result == FAILED and self._failures == SILENT_FAILURES:
+            self._direction = 0
 
     def _take_answer(self) -> None:
-        master, values = self._master, self._values
-        if self._asked == _REFERENCE:
-            self._echo_age_ms = 0
-        elif self._asked == _CONTROL:
-            self._words_sent += 1
+        asked, master, values = self._asked, self._master, self._values
+        if asked == _REFERENCE:
+            self._held, self._echo_age_ms = self._sent, 0
+        elif asked == _CONTROL:
+            self._words_sent, self._echo_age_ms = self._words_sent + 1, 0
             self._due &= ~_CONTROL
-        elif self._asked == _POSITION:
-            self._take_position()
-        elif self._asked == _STATUS:
+        elif asked == _DIRECTION:
+            self._direction = self._sent
+        elif asked == _POSITION and self._position:
+            self._position.take(master)
+        elif asked == _STATUS:
             self._fault, self._status_age_ms = bool(master.word(0) & values["fault_mask"]), 0
-        elif self._asked == _ROPE:
+        elif asked == _ROPE:
             self._rope_mm = self._to_rope.of(master.word(0)) + values["rope_offset_mm"]
             self._rope_age_ms = master.waited_ms
-
-    def _take_position(self) -> None:
-        master, values = self._master, self._values
-        two_words = values["position_words"] == 2
-        first = 1 if two_words and values["low_word_first"] else 0
-        count = (master.word(first) ^ 0x8000) - 0x8000
-        if two_words:
-            if not -0x4000 < count < 0x4000:
-                return
-            count = count << 16 | master.word(1 - first)
-        if abs(count) <= values["largest_position"]:
-            self._slew = self._to_slew.of(count) + values["position_offset_urad"]
-            self._slew_age_ms = master.waited_ms

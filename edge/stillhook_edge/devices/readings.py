@@ -5,7 +5,8 @@ NEVER_MS = 1 << 28
 
 def older(age_ms: int, elapsed_ms: int) -> int:
     """Ages count up from zero and stop at NEVER_MS, so they never wrap."""
-    return min(age_ms + elapsed_ms, NEVER_MS)
+    age_ms += elapsed_ms
+    return age_ms if age_ms < NEVER_MS else NEVER_MS
 
 
 class Readings:
@@ -14,6 +15,7 @@ class Readings:
     def __init__(self) -> None:
         self.slew = 0
         self.slew_age_ms = NEVER_MS
+        self.slew_lost = False
         self.radial = 0
         self.tangential = 0
         self.sway_age_ms = NEVER_MS
@@ -22,5 +24,8 @@ class Readings:
         self.enabled = False
         self.emergency = False
         self.drive_fault = False
+        # What the drive answered, or NO_ANSWER, for the register that fails; or 0.
+        self.bus_code = 0
+        self.bus_register = 0
         self.late_ms = 0
         self.host_silent_ms = 0

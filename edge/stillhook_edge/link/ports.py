@@ -1,4 +1,4 @@
-"""Serial ports that never wait."""
+"""Serial ports that do not wait, but for the rest of a table's chunk on the console."""
 
 import select
 
@@ -6,9 +6,11 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from stillhook_edge.hints import Port
-
 BUFFER_BYTES = 1024
+# The console takes a byte at a time, so a call handles no more than this.
+CONSOLE_BYTES = 24
+# These take 3.5 ms to arrive where the console is a UART.
+PROMISED_BYTES = 40
 
 
 class UartPort:
@@ -34,6 +36,16 @@ class UartPort:
     def write(self, data: "Any") -> "int | None":
         return self._uart.write(data) if self._uart.txdone() else 0
 
+    def receive(self, buffer: bytearray, promised: int) -> int:
+        return self.readinto(buffer) or 0
+
+    def send(self, data: "Any", sent: int) -> int:
+        """Unlike `write`, this waits for the frame before to leave."""
+        if not self._uart.txdone():
+            return sent
+        self._uart.write(data)
+        return len(data)
+
 
 class ConsolePort:
     """The console blocks when the host does not read, so each byte is polled for first."""
@@ -46,44 +58,35 @@ class ConsolePort:
         self._readable.register(reader, select.POLLIN)
         self._writable.register(writer, select.POLLOUT)
         # The first `ipoll` allocates its result.
-        _is_set(self._readable, 0)
-        _is_set(self._writable, 0)
+        for poll in (self._readable, self._writable):
+            poll.ipoll(0)
 
-    def readinto(self, buffer: bytearray) -> int:
-        count = 0
-        while count < len(buffer) and _is_set(self._readable, select.POLLIN):
-            if not self._reader.readinto(self._byte):
-                break
-            buffer[count] = self._byte[0]
-            count += 1
+    def receive(self, buffer: bytearray, promised: int) -> int:
+        """Promised bytes are read without a poll, which is many times quicker, and may wait."""
+        if promised:
+            return int(
+                self._reader.readinto(memoryview(buffer)[: min(promised, PROMISED_BYTES)]) or 0
+            )
+        poll, read, byte = self._readable.ipoll, self._reader.readinto, self._byte
+        count, before, ready = 0, -1, select.POLLIN
+        while before < count < CONSOLE_BYTES:
+            before = count
+            for event in poll(0):
+                if event[1] & ready and read(byte):
+                    buffer[count] = byte[0]
+                    count += 1
         return count
 
-    def write(self, data: "Any") -> int:
-        count = 0
-        while count < len(data) and _is_set(self._writable, select.POLLOUT):
-            self._byte[0] = data[count]
-            self._writer.write(self._byte)
-            count += 1
-        return count
-
-
-class EitherPort:
-    """Requests may come by the console or by a UART; an answer goes back the way they came."""
-
-    def __init__(self, console: "Port", uart: "Port | None") -> None:
-        self._console, self._uart = console, uart
-        self.on_console = False
-
-    def readinto(self, buffer: bytearray) -> "int | None":
-        count = self._uart.readinto(buffer) if self._uart else 0
-        self.on_console = not count
-        return count or self._console.readinto(buffer)
-
-    def write(self, data: "Any") -> "int | None":
-        return (self._uart if self._uart and not self.on_console else self._console).write(data)
-
-
-def _is_set(poll: "Any", flag: int) -> bool:
-    for event in poll.ipoll(0):
-        return bool(event[1] & flag)
-    return False
+    def send(self, data: "Any", sent: int) -> int:
+        """The padding is left out, and so is all that a host does not read."""
+        poll, write, byte = self._writable.ipoll, self._writer.write, self._byte
+        end, ready = min(sent + CONSOLE_BYTES, len(data)), select.POLLOUT
+        while sent < end:
+            before, byte[0] = sent, data[sent]
+            for event in poll(0):
+                if event[1] & ready:
+                    write(byte)
+                    sent += 1
+            if sent == before or (before and not byte[0]):
+                return len(data)
+        return sent

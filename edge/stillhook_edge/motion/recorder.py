@@ -8,6 +8,7 @@ import struct
 from array import array
 
 from stillhook_shared import protocol
+from stillhook_shared.protocol import RING_TICKS, int32
 from stillhook_shared.table import TICK_MS
 
 TYPE_CHECKING = False
@@ -15,8 +16,8 @@ if TYPE_CHECKING:
     from stillhook_edge.devices.readings import Readings
     from stillhook_edge.motion.gate import Gate
 
-RING_TICKS = 64
 SAMPLE_BYTES = 20
+_FIELDS = 5
 
 
 class Recorder:
@@ -24,36 +25,46 @@ class Recorder:
 
     def __init__(self, gate: "Gate") -> None:
         self._gate = gate
-        self._commands = array("i", bytes(4 * RING_TICKS))
-        self.ring = bytearray(SAMPLE_BYTES * RING_TICKS)
+        self._commands = bytearray(4 * RING_TICKS)
+        self._samples = array("i", bytes(SAMPLE_BYTES * RING_TICKS))
         self.begin(0)
 
     def begin(self, ticks: int) -> None:
         self.remaining = self._ticks = ticks
         self.queued = self.played = self.fetched = 0
 
-    def offer(self, index: int, command: int) -> None:
-        """Queue a command if it is the next one and there is room."""
-        if index == self.queued and index < min(self.fetched + RING_TICKS, self._ticks):
-            self._commands[index % RING_TICKS] = command
-            self.queued += 1
+    def offer(self, first: int, data: bytearray, at: int, count: int) -> None:
+        """Of `count` commands from number `first`, queue those that are next and have room."""
+        end = min(first + count, self.fetched + RING_TICKS, self._ticks)
+        if first <= self.queued < end:
+            commands, size, shift = self._commands, 4 * RING_TICKS, at - 4 * first
+            for place in range(4 * self.queued, 4 * end):
+                commands[place % size] = data[shift + place]
+            self.queued = end
 
     def next(self) -> int:
         if self.played == self.queued:
             self._gate.trip(protocol.UNDERRUN)
         self.remaining -= 1
-        return self._commands[self.played % RING_TICKS]
+        return int32(self._commands, self.played % RING_TICKS * 4)
 
     def log(self, readings: "Readings") -> None:
         """Call after the gate has passed the command of `next`."""
+        samples, at = self._samples, self.played % RING_TICKS * _FIELDS
+        samples[at] = self.played * TICK_MS + (readings.late_ms if self.played else 0)
+        samples[at + 1], samples[at + 2] = self._gate.command, readings.slew
+        samples[at + 3], samples[at + 4] = readings.radial, readings.tangential
+        self.played += 1
+
+    def pack(self, index: int, buffer: bytearray, offset: int) -> None:
+        samples, at = self._samples, index % RING_TICKS * _FIELDS
         struct.pack_into(
             protocol.SAMPLE_LAYOUT,
-            self.ring,
-            self.played % RING_TICKS * SAMPLE_BYTES,
-            self.played * TICK_MS + (readings.late_ms if self.played else 0),
-            self._gate.command,
-            readings.slew,
-            readings.radial,
-            readings.tangential,
+            buffer,
+            offset,
+            samples[at],
+            samples[at + 1],
+            samples[at + 2],
+            samples[at + 3],
+            samples[at + 4],
         )
-        self.played += 1

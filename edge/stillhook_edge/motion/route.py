@@ -2,9 +2,11 @@
 
 from stillhook_edge.arithmetic import clamp
 from stillhook_shared.blend import Blend
+from stillhook_shared.table.lookup import pick
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from stillhook_shared.hints import Steps
     from stillhook_shared.table import Sheet, Table
 
 # How far beyond the encoder's noise a move may fall short, rather than take a second leg.
@@ -19,12 +21,17 @@ class Route:
         self._slack = slew_noise + EDGE_SLACK_URAD
         self.remaining = 0
 
-    def start(self, table: "Table", sheet: "Sheet", start: int, target: int) -> None:
+    def start(self, table: "Table", sheet: "Sheet", start: int, target: int) -> "Steps":
         low, high = table.from_urad, table.to_urad
         legs = max((abs(target - start) - self._slack) // (high - low), 0) + 1
         first = clamp(start, low, high)
-        self._blend.start(table, sheet, first, clamp(first + (target - start) // legs, low, high))
+        last = clamp(first + (target - start) // legs, low, high)
+        yield
+        parts = pick(table, sheet, first, last)
+        yield
+        self._blend.load(table, sheet, parts, last < first)
         self.remaining = legs * self._blend.remaining
+        yield
 
     def next(self) -> int:
         if not self._blend.remaining:

@@ -4,16 +4,16 @@ A small file names the active and the previous slot. Renaming over it is the swi
 does that atomically.
 """
 
-import gc
 import hashlib
 import os
 
 from stillhook_shared.refusal import Refusal
 from stillhook_shared.table import Table
-from stillhook_shared.table.integrity import check_digest, finish
+from stillhook_shared.table.integrity import check_digest
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Generator
     from typing import Any
 
     from stillhook_edge.settings import Settings
@@ -37,12 +37,17 @@ class Slot:
         self.name = name
         self.file: Any = open(path, "rb")
 
-    def check(self, settings: "Settings", signature: "Hash | None" = None) -> "Steps":
-        """Is it whole, readable, for this crane, and within this board's limits?"""
+    def digest(self, signature: "Hash | None" = None) -> "Steps":
+        """Is it whole?"""
         whole = hashlib.sha256()
         yield from check_digest(self.file, (whole, signature) if signature else (whole,))
-        gc.collect()
-        table = Table(self.file)
+        self.sha256 = whole.digest()
+
+    def check(self, settings: "Settings", signature: "Hash | None" = None) -> "Steps":
+        """Is it whole, readable, for this crane, and within this board's limits?"""
+        yield from self.digest(signature)
+        table = Table(self.file, later=True)
+        yield from table.read()
         if table.crane != settings.crane:
             raise Refusal(
                 "wrong_crane",
@@ -58,17 +63,18 @@ class Slot:
                     "the table's %s is %d, over the board's %d; build it within that"
                     % (name, asked, allowed),
                 )
-        self.table, self.sha256 = table, whole.digest()
+        self.table = table
 
     def release(self) -> None:
         """Keep only name and digest, which is all that a table out of use needs."""
         self.file.close()
         self.file = None
-        del self.table
+        if hasattr(self, "table"):
+            del self.table
 
 
 class Store:
-    """`folder` must exist. If the active table failed its check at start-up, `problem` says why.
+    """`folder` must exist. If the active table fails its check in `load`, `problem` says why.
 
     The previous table then stands in, if there is one.
     """
@@ -78,14 +84,19 @@ class Store:
         self.problem = ""
         self.settings = settings
         self.key = self._read("key")
-        self._names = names = "".join(chr(byte) for byte in self._read("slots") or b"")
-        self.previous = self._load(names[1:2])
-        self.problem = ""
-        self.active = self._load(names[:1])
+        self._names = "".join(chr(byte) for byte in self._read("slots") or b"")
+        self.active: Slot | None = None
+        self.previous: Slot | None = None
+
+    def load(self) -> "Steps":
+        """Of a table that is only kept for a rollback, the rest is checked at that rollback."""
+        self.active = yield from self._load(self._names[:1], True)
+        other = yield from self._load(self._names[1:2], not self.active)
         if not self.active:
-            self.active, self.previous = self.previous, None
-        elif self.previous:
-            self.previous.release()
+            self.active = other
+        elif other:
+            other.release()
+            self.previous = other
 
     def path(self, name: str) -> str:
         return "%s/table_%s" % (self.folder, name)
@@ -135,15 +146,16 @@ class Store:
         with open(self.folder + "/" + name, "rb") as file:
             return bytes(file.read(64))
 
-    def _load(self, name: str) -> "Slot | None":
+    def _load(self, name: str, for_use: bool) -> "Generator[None, None, Slot | None]":
         if name in ("", NO_SLOT):
             return None
         slot = None
         try:
             slot = Slot(name, self.path(name))
-            finish(slot.check(self.settings))
+            yield from slot.check(self.settings) if for_use else slot.digest()
         except (OSError, Refusal) as error:
-            self.problem = str(error if isinstance(error, Refusal) else storage_failed(error))
+            if for_use and not self.problem:
+                self.problem = str(error if isinstance(error, Refusal) else storage_failed(error))
             if slot:
                 slot.file.close()
             return None

@@ -1,7 +1,5 @@
 """Receive a table into the spare slot, check it whole, and only then switch; or switch back."""
 
-import gc
-
 from stillhook_edge.devices.readings import older
 from stillhook_edge.storage.signature import Signature
 from stillhook_edge.storage.store import Slot, storage_failed
@@ -16,7 +14,6 @@ if TYPE_CHECKING:
     from stillhook_edge.storage.store import Store
     from stillhook_shared.hints import Steps
 
-STEPS_PER_POLL = 8
 TIMEOUT_HEARTBEATS = 5
 
 
@@ -30,7 +27,12 @@ class Update:
         self.refusal: Refusal | None = None
         self._file: Any = None
         self._steps: Steps | None = None
-        self._size = self._received = self._silent_ms = 0
+        self._size = self._received = self._silent_ms = self._flags = 0
+
+    @property
+    def expects_full_chunk(self) -> bool:
+        left = self._size - self._received
+        return bool(self._flags & protocol.FULL_CHUNKS) and left >= protocol.CHUNK_BYTES
 
     def begin(self, size: int, flags: int, tag: bytes) -> None:
         store = self._store
@@ -45,6 +47,7 @@ class Update:
                 "no_room", "the table has %d bytes, %d are free; %s" % (size, room, remedy)
             )
         self._name, self._size, self._tag = store.clear_spare(), size, tag
+        self._flags = flags
         self._file = open(store.path(self._name), "wb")
 
     def receive(self, offset: int, data: memoryview) -> None:
@@ -64,9 +67,11 @@ class Update:
                 raise Refusal("out_of_order", "%d of %d bytes came" % (self._received, self._size))
             self._file.close()
             self._file = None
-            # What the checks keep must not land among the chunks' garbage, and split the heap.
-            gc.collect()
             self._steps = self._adopt(self._name, self._store.key)
+
+    def load(self) -> None:
+        """At start-up: check the tables that are there."""
+        self._steps = self._store.load()
 
     def roll_back(self) -> None:
         if not self._store.previous:
@@ -74,15 +79,14 @@ class Update:
         self._steps = self._adopt(self._store.previous.name, None)
 
     def poll(self, elapsed_ms: int) -> bool:
-        """Do a little of the work. True while there is more."""
+        """Take one step. True while there is more."""
         try:
             if not self._steps:
                 self._silent_ms = older(self._silent_ms, elapsed_ms)
                 if self._silent_ms > TIMEOUT_HEARTBEATS * self._store.settings.heartbeat_ms:
                     raise Refusal("timeout", "the rest of the table never came; flash it again")
                 return False
-            for _ in range(STEPS_PER_POLL):
-                next(self._steps)
+            next(self._steps)
             return True
         except StopIteration:
             self.end(None)
@@ -112,7 +116,9 @@ class Update:
             if signature and not signature.matches(self._tag):
                 raise Refusal("bad_signature", "the table is not signed with this board's key")
             yield from check_profiles(slot.table)
+            yield
             store.switch(slot, store.active)
+            yield
         finally:
             if slot is not store.active:
                 slot.file.close()

@@ -34,12 +34,16 @@ class ModbusSection(UartSection):
     stop_bits: Literal[1, 2] = 1
     unit: Annotated[int, Field(ge=1, le=247)] = 1
     reply_timeout_s: Annotated[float, Field(ge=0.002, le=0.2)] = 0.015
+    reply_delay_s: Annotated[float, Field(ge=0, le=0.2)] | None = None
+    write_function: Literal[6, 16] = 6
     reference_register: Word
     reference_per_rad_s: Scale
     position_register: Word | None = None
     position_per_rad: Scale | None = None
     position_words: Literal[1, 2] = 2
     low_word_first: bool = False
+    position_wraps_at: Annotated[int, Field(ge=64, le=2**32)] | None = None
+    position_restarts: bool = False
     position_offset_deg: Degrees = 0.0
     status_register: Word | None = None
     fault_mask: Word | None = None
@@ -47,9 +51,21 @@ class ModbusSection(UartSection):
     run_words: Annotated[list[Word], Field(min_length=1, max_length=8)] | None = None
     stop_word: Word | None = None
     reset_word: Word | None = None
+    forward_word: Word | None = None
+    reverse_word: Word | None = None
     rope_register: Word | None = None
     rope_per_m: Scale | None = None
     rope_offset_m: Annotated[float, Field(ge=-1000, le=1000)] = 0.0
+
+    @property
+    def reply_delay(self) -> float:
+        """How long the drive waits before it answers."""
+        return self.reply_timeout_s * 2 / 3 if self.reply_delay_s is None else self.reply_delay_s
+
+    @property
+    def counted(self) -> bool:
+        """Only the changes of such a position tell anything."""
+        return self.position_restarts or self.position_wraps_at is not None
 
     @model_validator(mode="after")
     def _keys_come_together(self) -> Self:
@@ -57,12 +73,38 @@ class ModbusSection(UartSection):
             ("position_register", "position_per_rad"),
             ("status_register", "fault_mask"),
             ("rope_register", "rope_per_m"),
-            ("control_register", "run_words", "stop_word"),
+            ("control_register", "stop_word"),
+            ("forward_word", "reverse_word"),
         ):
             if len({getattr(self, key) is None for key in keys}) > 1:
                 raise ValueError(f"give all or none of {', '.join(keys)}")
-        if self.reset_word is not None and self.control_register is None:
-            raise ValueError("reset_word needs control_register, run_words and stop_word")
+        starts = self.run_words is not None or self.forward_word is not None
+        if starts != (self.control_register is not None) or (
+            self.reset_word is not None and not starts
+        ):
+            raise ValueError(
+                "control words need control_register and stop_word, and those need run_words, or "
+                "forward_word and reverse_word"
+            )
+        if self.forward_word is not None and self.forward_word == self.reverse_word:
+            raise ValueError("forward_word and reverse_word must differ")
+        if self.reply_delay > self.reply_timeout_s:
+            raise ValueError("reply_timeout_s is shorter than reply_delay_s; raise it")
+        return self
+
+    @model_validator(mode="after")
+    def _a_count_suits_its_register(self) -> Self:
+        if self.counted and (self.position_register is None or self.position_offset_deg):
+            raise ValueError(
+                "a position that wraps or restarts needs position_register, and `stillhook home` "
+                "in place of position_offset_deg"
+            )
+        whole, wrap = 2 ** (16 * self.position_words), self.position_wraps_at
+        if wrap and wrap != whole and wrap > min(whole, 2**28):
+            raise ValueError(
+                f"position_wraps_at must be {whole} for {self.position_words} word(s), or at most "
+                f"{min(whole, 2**28)}"
+            )
         return self
 
 

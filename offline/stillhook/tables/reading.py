@@ -18,8 +18,8 @@ from stillhook.tables.counts import MICRO, micro
 from stillhook.tables.units import millimetres
 from stillhook_shared.blend import Blend
 from stillhook_shared.refusal import Refusal
-from stillhook_shared.table import Sheet, Table
-from stillhook_shared.table.integrity import check_digest, check_profiles, finish
+from stillhook_shared.table import Sheet, Table, finish
+from stillhook_shared.table.integrity import check_digest, check_profiles
 from stillhook_shared.table.lookup import sheet_for
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from stillhook_shared.table.unpack import ARRAY, MAP, Reader, malformed
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from stillhook_shared.hints import File
+    from stillhook_shared.hints import File, Steps
 
 FORMAT = 1
 TICK_MS = 50
@@ -21,22 +21,32 @@ DIGEST_BYTES = 32
 RECORD = "<IIIIi"
 RECORD_BYTES = 20
 ESCAPE = 0x80
+_SHEET_NUMBERS = 12
+
+
+def finish(steps: "Steps") -> None:
+    """Take all the steps of some work at once."""
+    for _ in steps:
+        pass
 
 
 class Fields:
-    """Where the wanted values of one map lie. Other keys are passed over."""
+    """Where the wanted values of one map lie, once `find` has ended. Other keys are passed over."""
 
-    def __init__(self, reader: Reader, name: str, wanted: str) -> None:
+    def __init__(self, reader: Reader) -> None:
         self._reader = reader
         self._offsets: dict[str, int] = {}
-        keys = wanted.split()
+
+    def find(self, name: str, wanted: str) -> "Steps":
+        reader, keys = self._reader, wanted.split()
         for _ in range(reader.expect(MAP, name)):
             key = reader.text("a key of " + name)
             if key in self._offsets:
                 raise malformed("%s has %s twice" % (name, key))
             if key in keys:
                 self._offsets[key] = reader.position
-            reader.skip()
+            yield from reader.skip()
+            yield
         for key in keys:
             if key not in self._offsets:
                 raise malformed("%s has no %s" % (name, key))
@@ -55,39 +65,20 @@ class Fields:
 class Sheet:
     """The moves for one band of rope lengths."""
 
-    def __init__(self, file: "File", reader: Reader) -> None:
+    def __init__(self, file: "File", numbers: "array[int]") -> None:
         self.file = file
-        fields = Fields(
-            reader,
-            "a sheet",
-            "rope_mm rope_min_mm rope_max_mm swing_period_ms layout knots refs profiles samples",
-        )
-        end = reader.position
-        self.rope_mm = fields.integer("rope_mm", 1, MAX_ROPE_MM)
-        self.rope_min_mm = fields.integer("rope_min_mm", 1, self.rope_mm)
-        self.rope_max_mm = fields.integer("rope_max_mm", self.rope_mm, MAX_ROPE_MM)
-        self.swing_period_ms = fields.integer("swing_period_ms", 200, 60_000)
-        layout = fields.at("layout").text("layout")
-        if layout not in ("distance", "pair"):
-            raise malformed("layout %s is unknown" % layout)
-        self.by_pair = layout == "pair"
-        knots_at, self.knots = fields.span("knots", 4)
-        refs_at, refs = fields.span("refs", 2)
-        self._records_at, self.profiles = fields.span("profiles", RECORD_BYTES)
-        self._samples_at, samples = fields.span("samples", 1)
-        if self.knots < 2 or refs != self.knots * (self.knots if self.by_pair else 1):
-            raise malformed("%d refs do not suit %d knots" % (refs, self.knots))
-        self._index_at = knots_at, refs_at
-        self.samples_end = self._samples_at + samples
-        reader.position = end
+        self.rope_mm, self.rope_min_mm, self.rope_max_mm, self.swing_period_ms = numbers[:4]
+        self._knots_at, self.knots, self._refs_at, self._records_at = numbers[4:8]
+        self.profiles, self._samples_at, self.samples_end = numbers[8:11]
+        self.by_pair = bool(numbers[11])
 
     def knot(self, index: int) -> int:
         """An angle (by pair) or a distance, in microradians."""
-        return self._unpack("<i", self._index_at[0] + 4 * index, 4)[0]
+        return self._unpack("<i", self._knots_at + 4 * index, 4)[0]
 
     def ref(self, index: int) -> int:
         """The number of the profile that a knot or a pair of knots plays."""
-        return self._unpack("<H", self._index_at[1] + 2 * index, 2)[0]
+        return self._unpack("<H", self._refs_at + 2 * index, 2)[0]
 
     def profile(self, number: int) -> "tuple[int, int, int, int, int]":
         """File offset, samples before the hold, ticks held, samples after it, sum of counts."""
@@ -108,34 +99,72 @@ class Sheet:
 
 
 class Sheets:
-    """Reads a sheet when it is asked for, so that many take no more memory than one."""
+    """Keeps a few numbers of each sheet, so that many take little memory and any opens at once."""
 
-    def __init__(self, file: "File", reader: Reader, count: int) -> None:
-        self._file = file
-        self._offsets, self.shortest, self.longest = (
-            array("i", bytes(4 * count)) for _ in range(3)
-        )
-        for index in range(count):
-            self._offsets[index] = reader.position
-            sheet = Sheet(file, reader)
-            self.shortest[index] = sheet.rope_min_mm
-            self.longest[index] = sheet.rope_max_mm
+    def __init__(self, file: "File") -> None:
+        self._file, self._numbers = file, array("i")
 
     def __len__(self) -> int:
-        return len(self._offsets)
+        return len(self._numbers) // _SHEET_NUMBERS
 
     def __getitem__(self, index: int) -> Sheet:
-        return Sheet(self._file, Reader(self._file, self._offsets[index]))
+        at = range(0, len(self._numbers), _SHEET_NUMBERS)[index]
+        return Sheet(self._file, self._numbers[at : at + _SHEET_NUMBERS])
+
+    def bands(self) -> "zip[tuple[int, int]]":
+        """The shortest and the longest rope of each sheet."""
+        numbers = self._numbers
+        places = range(0, len(numbers), _SHEET_NUMBERS)
+        return zip([numbers[at + 1] for at in places], [numbers[at + 2] for at in places])
+
+    def read_next(self, reader: Reader) -> "Steps":
+        fields = Fields(reader)
+        yield from fields.find(
+            "a sheet",
+            "rope_mm rope_min_mm rope_max_mm swing_period_ms layout knots refs profiles samples",
+        )
+        end = reader.position
+        rope = fields.integer("rope_mm", 1, MAX_ROPE_MM)
+        band = (
+            fields.integer("rope_min_mm", 1, rope),
+            fields.integer("rope_max_mm", rope, MAX_ROPE_MM),
+        )
+        period = fields.integer("swing_period_ms", 200, 60_000)
+        yield
+        layout = fields.at("layout").text("layout")
+        if layout not in ("distance", "pair"):
+            raise malformed("layout %s is unknown" % layout)
+        knots_at, knots = fields.span("knots", 4)
+        refs_at, refs = fields.span("refs", 2)
+        yield
+        records = fields.span("profiles", RECORD_BYTES)
+        samples_at, samples = fields.span("samples", 1)
+        if knots < 2 or refs != knots * (knots if layout == "pair" else 1):
+            raise malformed("%d refs do not suit %d knots" % (refs, knots))
+        numbers = (rope,) + band + (period, knots_at, knots, refs_at) + records
+        self._numbers.extend(
+            array("i", numbers + (samples_at, samples_at + samples, layout == "pair"))
+        )
+        reader.position = end
+        yield
 
 
 class Table:
-    """A table's header. `file` must stay open while the table is in use."""
+    """A table's header. `file` must stay open while the table is in use.
 
-    def __init__(self, file: "File") -> None:
-        check_format(file)
-        reader = Reader(file)
-        top = Fields(
-            reader,
+    With `later`, it is usable once the steps of `read` have been taken.
+    """
+
+    def __init__(self, file: "File", later: bool = False) -> None:
+        self._file = file
+        if not later:
+            finish(self.read())
+
+    def read(self) -> "Steps":
+        check_format(self._file)
+        reader = Reader(self._file)
+        top = Fields(reader)
+        yield from top.find(
             "the table",
             "format crane tick_ms velocity_unit_urad_s drive_gain_ppm limits grid sheets digest",
         )
@@ -145,26 +174,34 @@ class Table:
         ):
             raise malformed("it does not end with its digest")
         self.crane = top.at("crane").text("crane")
+        yield
         top.integer("tick_ms", TICK_MS, TICK_MS)
         self.unit_urad_s = top.integer("velocity_unit_urad_s", 1, 1000)
         self.drive_gain_ppm = top.integer("drive_gain_ppm", 500_000, 2_000_000)
+        yield
 
         wanted = "speed_urad_s acceleration_urad_s2 sway_urad travel_min_urad travel_max_urad"
-        limits = Fields(top.at("limits"), "limits", wanted)
+        limits = Fields(top.at("limits"))
+        yield from limits.find("limits", wanted)
         self.speed_urad_s = limits.integer("speed_urad_s", 1, 1 << 22)
         self.acceleration_urad_s2 = limits.integer("acceleration_urad_s2", TICKS_PER_S, 1 << 25)
         self.sway_urad = limits.integer("sway_urad", 1, 1 << 21)
+        yield
 
-        grid = Fields(top.at("grid"), "grid", "from_urad to_urad")
+        grid = Fields(top.at("grid"))
+        yield from grid.find("grid", "from_urad to_urad")
         self.from_urad = grid.integer("from_urad", -MAX_ANGLE_URAD, MAX_ANGLE_URAD)
         self.to_urad = grid.integer("to_urad", self.from_urad + 1, MAX_ANGLE_URAD)
         self.travel_min_urad = limits.integer("travel_min_urad", -MAX_ANGLE_URAD, self.from_urad)
         self.travel_max_urad = limits.integer("travel_max_urad", self.to_urad, MAX_ANGLE_URAD)
+        yield
 
         count = top.at("sheets").expect(ARRAY, "sheets")
         if not 1 <= count <= MAX_SHEETS:
             raise malformed("it has %d sheets, not 1 to %d" % (count, MAX_SHEETS))
-        self.sheets = Sheets(file, reader, count)
+        self.sheets = Sheets(self._file)
+        for _ in range(count):
+            yield from self.sheets.read_next(reader)
 
     def travel_urad(self, total: int) -> int:
         """How far the crane slews for a profile whose counts add up to `total`."""

@@ -13,10 +13,12 @@ from stillhook_shared.table.unpack import malformed
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from stillhook_shared.hints import File, Hash, Steps
     from stillhook_shared.table import Sheet, Table
 
-CHUNK_BYTES = 127
+CHUNK_BYTES = 1024
 _SAMPLES_PER_STEP = 64
 
 
@@ -24,10 +26,11 @@ def check_digest(file: "File", others: "tuple[Hash, ...]" = ()) -> "Steps":
     """Compare the digest at the file's end with its bytes. `others` get the whole file too."""
     check_format(file)
     body = file.seek(0, 2) - DIGEST_BYTES
-    digest = hashlib.sha256()
+    digest, whole = hashlib.sha256(), memoryview(bytearray(CHUNK_BYTES))
+    yield
     for offset in range(0, body, CHUNK_BYTES):
         file.seek(offset)
-        chunk = file.read(min(CHUNK_BYTES, body - offset))
+        chunk: Any = whole[: min(file.readinto(whole) or 0, body - offset)]
         digest.update(chunk)
         for other in others:
             other.update(chunk)
@@ -52,12 +55,6 @@ def check_profiles(table: "Table") -> "Steps":
         yield from _check_distances(table, sheet)
 
 
-def finish(steps: "Steps") -> None:
-    """Run a check to its end at once."""
-    for _ in steps:
-        pass
-
-
 def _check_knots(table: "Table", sheet: "Sheet") -> "Steps":
     shift = 0 if sheet.by_pair else table.from_urad
     if (sheet.knot(0) + shift, sheet.knot(sheet.knots - 1) + shift) != (
@@ -65,32 +62,34 @@ def _check_knots(table: "Table", sheet: "Sheet") -> "Steps":
         table.to_urad,
     ):
         raise malformed("its knots do not span its grid")
+    before = sheet.knot(0)
     for index in range(1, sheet.knots):
-        if sheet.knot(index) <= sheet.knot(index - 1):
+        knot = sheet.knot(index)
+        if knot <= before:
             raise malformed("knot %d does not exceed the one before" % index)
-        yield
+        before = knot
+        if index % 8 == 0:
+            yield
 
 
 def _check_samples(table: "Table", cursor: Cursor, number: int) -> "Steps":
     top = table.speed_urad_s // table.unit_urad_s
     step = table.acceleration_urad_s2 // (TICKS_PER_S * table.unit_urad_s)
-    total = previous = seen = 0
-    left = cursor.ticks + 1  # The step to rest after the last sample counts too.
-    while left > 0:
-        count = cursor.next()
-        held = cursor.pass_hold()
-        if abs(count) > top or abs(count - previous) > step:
-            raise Refusal(
-                "profile_limits",
-                "profile %d breaks the table's own speed or acceleration limit; build it again"
-                % number,
-            )
-        total += count * (1 + held)
-        left -= 1 + held
-        previous = count
-        if seen % _SAMPLES_PER_STEP == 0:
+    cursor.limit(top, step)
+    total = 0
+    for stored, held in ((cursor.head, cursor.hold), (cursor.tail, 0)):
+        for done in range(0, stored, _SAMPLES_PER_STEP):
             yield
-        seen += 1
+            total += cursor.decode(min(stored - done, _SAMPLES_PER_STEP))
+        total += cursor.count * held
+    # The step to rest after the last sample counts too.
+    if cursor.broke or abs(cursor.count) > step:
+        raise Refusal(
+            "profile_limits",
+            "profile %d breaks the table's own speed or acceleration limit; build it again"
+            % number,
+        )
+    yield
     if total != cursor.total:
         raise malformed("profile %d adds up to %d, not %d" % (number, total, cursor.total))
 
@@ -98,10 +97,12 @@ def _check_samples(table: "Table", cursor: Cursor, number: int) -> "Steps":
 def _check_distances(table: "Table", sheet: "Sheet") -> "Steps":
     slack = table.travel_urad(1) + 2
     for row in range(sheet.knots if sheet.by_pair else 1):
+        start = sheet.knot(row)
         for column in range(sheet.knots):
             number = sheet.ref(row * sheet.knots + column)
             travel = table.travel_urad(sheet.profile(number)[4])
-            wanted = sheet.knot(column) - sheet.knot(row)
+            wanted = sheet.knot(column) - start
             if abs(travel - wanted) > slack:
                 raise malformed("profile %d travels %d urad, not %d" % (number, travel, wanted))
-            yield
+            if column % 2:
+                yield

@@ -17,19 +17,20 @@ SNAP_URAD = 2
 
 def sheet_for(table: "Table", rope_mm: "int | None") -> int:
     """The index of the sheet whose band has this length furthest from its ends."""
-    shortest, longest = table.sheets.shortest, table.sheets.longest
     if rope_mm is None:
-        if len(shortest) > 1:
+        if len(table.sheets) > 1:
             raise Refusal("rope_unknown", "the table has a sheet per rope length; give --rope")
         return 0
-    room, index = max(
-        (min(rope_mm - shortest[i], longest[i] - rope_mm), i) for i in range(len(shortest))
-    )
+    room = index = -1
+    for place, (shortest, longest) in enumerate(table.sheets.bands()):
+        if shortest <= rope_mm <= longest and min(rope_mm - shortest, longest - rope_mm) >= room:
+            room, index = min(rope_mm - shortest, longest - rope_mm), place
     if room < 0:
+        ends = [end for band in table.sheets.bands() for end in band]
         raise Refusal(
             "outside_ropes",
             "no sheet holds a rope of %g m; the table covers %g to %g m"
-            % (rope_mm / 1000, min(shortest) / 1000, max(longest) / 1000),
+            % (rope_mm / 1000, min(ends) / 1000, max(ends) / 1000),
         )
     return index
 

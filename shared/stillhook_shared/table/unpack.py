@@ -4,10 +4,12 @@ from stillhook_shared.refusal import Refusal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from stillhook_shared.hints import File
+    from stillhook_shared.hints import File, Steps
 
 MAX_TEXT_BYTES = 128
 MAX_VALUES = 20_000
+_VALUES_PER_STEP = 10
+_WINDOW_BYTES = 64
 
 INT, TEXT, BIN, ARRAY, MAP, OTHER = range(6)
 _KIND_NAMES = ("an integer", "text", "binary", "an array", "a map")
@@ -30,7 +32,8 @@ class Reader:
         self._file = file
         self.size = file.seek(0, 2)
         self.position = position
-        self._values = 0
+        self._values = self._window_at = 0
+        self._window = b""
 
     def integer(self, key: str, low: int, high: int) -> int:
         value = self.expect(INT, key)
@@ -61,10 +64,12 @@ class Reader:
             raise malformed("%s is not %s" % (key, _KIND_NAMES[kind]))
         return number
 
-    def skip(self) -> None:
+    def skip(self) -> "Steps":
         """Pass one value of any kind and depth."""
         pending = 1
         while pending:
+            if self._values % _VALUES_PER_STEP == 0:
+                yield
             kind, number = self._head()
             pending -= 1
             if kind in (ARRAY, MAP):
@@ -99,5 +104,9 @@ class Reader:
         return start
 
     def _take(self, length: int) -> bytes:
-        self._file.seek(self._pass(length))
-        return self._file.read(length)
+        start = self._pass(length) - self._window_at
+        if start < 0 or start + length > len(self._window):
+            self._window_at, start = self._window_at + start, 0
+            self._file.seek(self._window_at)
+            self._window = self._file.read(max(length, _WINDOW_BYTES))
+        return self._window[start : start + length]

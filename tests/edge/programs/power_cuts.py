@@ -7,7 +7,8 @@ import vfs
 
 from benchmarks.on_board.rig import Rig
 from stillhook_shared import protocol
-from stillhook_shared.table.integrity import check_profiles, finish
+from stillhook_shared.table import finish
+from stillhook_shared.table.integrity import check_profiles
 
 BLOCK, BLOCKS = 4096, 32
 

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 import stillhook
 from stillhook_shared.refusal import Refusal
-from stillhook_shared.table.integrity import check_digest, check_profiles, finish
+from stillhook_shared.table import finish
+from stillhook_shared.table.integrity import check_digest, check_profiles
 from tests.support import FIXTURES, edited, open_table, plain_table
 
 DATA = plain_table()

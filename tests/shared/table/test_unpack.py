@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stillhook_shared.refusal import Refusal
+from stillhook_shared.table import finish
 from stillhook_shared.table.unpack import Reader
 
 INTEGERS = st.integers(-(2**63), 2**64 - 1)
@@ -26,7 +27,7 @@ def reader(*values, **options):
 @given(VALUES, st.booleans())
 def test_skip_passes_exactly_one_value(value, single):
     stream = reader(value, 7, use_single_float=single and value is None)
-    stream.skip()
+    finish(stream.skip())
     assert stream.integer("next", 0, 9) == 7
     assert stream.position == stream.size
 
@@ -48,10 +49,10 @@ def test_text(text):
 )
 def test_false_lengths_and_markers_are_refused(data):
     with pytest.raises(Refusal, match="malformed_table"):
-        Reader(io.BytesIO(data)).skip()
+        finish(Reader(io.BytesIO(data)).skip())
 
 
 def test_depth_needs_no_stack():
     stream = Reader(io.BytesIO(b"\x91" * 10_000 + b"\x01"))
-    stream.skip()
+    finish(stream.skip())
     assert stream.position == 10_001

@@ -145,6 +145,7 @@ def test_upgrading_the_first_release_removes_its_runtime_and_keeps_the_rest(boar
         json.loads((folder / "settings.json").read_text())
         for folder in (FIXTURES / "board-1", root / "stillhook")
     )
+    assert new.pop("modbus").items() >= old.pop("modbus").items()
     assert new.items() >= old.items()
 
 

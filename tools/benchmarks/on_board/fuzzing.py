@@ -9,8 +9,8 @@ from benchmarks.on_board.rig import Rig
 from stillhook_shared import protocol
 from stillhook_shared.blend import Blend
 from stillhook_shared.refusal import Refusal
-from stillhook_shared.table import Table
-from stillhook_shared.table.integrity import check_digest, check_profiles, finish
+from stillhook_shared.table import Table, finish
+from stillhook_shared.table.integrity import check_digest, check_profiles
 
 MARKERS = b"\x00\x7f\x80\x8f\x9f\xbf\xc1\xc4\xc6\xc9\xcf\xd3\xdb\xdd\xdf\xff"
 

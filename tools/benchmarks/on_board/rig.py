@@ -110,8 +110,12 @@ class Host(Wire):
 
 
 class Console(Host):
-    def readinto(self, buffer: bytearray, count: int = 0) -> int:
-        return Wire.readinto(self, buffer, min(self.any(), len(buffer)))
+    def send(self, data: "Any", sent: int) -> int:
+        self.write(data)
+        return len(data)
+
+    def receive(self, buffer: bytearray, promised: int) -> int:
+        return self.readinto(buffer, min(self.any(), len(buffer)))
 
 
 class Line:
@@ -146,7 +150,7 @@ class Rig:
         self.loop = assemble(self, self, self.clock, folder, self.console)
         self.controller = self.loop.controller
         self.run(4)
-        while self.controller.standstill.watching:
+        while self.controller.checking or self.controller.standstill.watching:
             self.run(1)
 
     def UART(self, number: int, **_: "Any") -> Wire:
@@ -195,7 +199,8 @@ class Rig:
         return bytes(self.host.reply[protocol.HEADER_BYTES : self.host.replied])
 
     def drain(self) -> None:
-        while self.host.any():
+        """Run until the board has nothing more to say."""
+        while self.host.any() or self.loop._server.busy:
             self.loop.step()
 
     def move(self, target: int) -> bytes:

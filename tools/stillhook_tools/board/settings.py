@@ -14,12 +14,13 @@ from stillhook_edge import settings
 from stillhook_edge.arithmetic import MAX_DENOMINATOR
 from stillhook_edge.devices.pwm import FULL_DUTY
 from stillhook_shared.refusal import Refusal
+from stillhook_tools.board.bus import bus_problems, feedback_timeout_s
 
 SWAY_TRIP_SHARE = 1.5
 SWAY_AT_START_SHARE = 0.25
 DRIVE_SILENCE_MS = 500
-MAX_REFERENCE = 32767
 MAX_POSITION_URAD = 2**28
+_COUNTING = {"position_wraps_at", "position_restarts"}
 
 
 def limit_settings(
@@ -43,7 +44,7 @@ def limit_settings(
         "swing_period_ms": _ms(stated_period(longest_rope)),
         "slew_noise_urad": micro(_slew_noise(own)),
         "drive_lag_ms": _ms(own.drive_lag_s),
-        "feedback_timeout_ms": _ms(own.feedback_timeout_s),
+        "feedback_timeout_ms": _ms(feedback_timeout_s(own)),
         "late_tick_ms": _ms(own.late_tick_s),
         "heartbeat_ms": _ms(own.heartbeat_s),
         "watchdog_ms": _ms(own.watchdog_s),
@@ -70,7 +71,7 @@ def board_settings(config: Config) -> dict[str, Any]:
         config,
         has_sway_sensor=bool(own.sway_sensor),
         has_rope_sensor=bool(own.rope_sensor or (own.modbus and own.modbus.rope_per_m)),
-        needs_homing=bool(own.encoder),
+        needs_homing=bool(own.encoder or (own.modbus and own.modbus.counted)),
     )
     if problems := list(_wiring_problems(own, values["speed_urad_s"] / MICRO)):
         raise ConfigError(f"{config.path} does not describe a board:\n  " + "\n  ".join(problems))
@@ -102,7 +103,7 @@ def board_settings(config: Config) -> dict[str, Any]:
 def modbus_settings(modbus: ModbusSection) -> dict[str, Any]:
     values = {
         key: value
-        for key, value in modbus.model_dump(exclude_none=True).items()
+        for key, value in modbus.model_dump(exclude_none=True, exclude=_COUNTING).items()
         if not isinstance(value, float)
     }
     values["reply_timeout_ms"] = _ms(modbus.reply_timeout_s)
@@ -113,6 +114,11 @@ def modbus_settings(modbus: ModbusSection) -> dict[str, Any]:
         largest = MAX_POSITION_URAD / MICRO * abs(modbus.position_per_rad)
         values["largest_position"] = min(round(largest), 2**30 - 1)
         values["position_offset_urad"] = micro(math.radians(modbus.position_offset_deg))
+    if modbus.counted:
+        values["position_wrap"] = (modbus.position_wraps_at or 0) % 2 ** (
+            16 * modbus.position_words
+        )
+        values["largest_position"] = min(values["largest_position"], 2**29 - 1)
     if modbus.rope_per_m:
         values["mm_per_rope_count"] = ratio(1000 / modbus.rope_per_m)
         values["rope_offset_mm"] = round(modbus.rope_offset_m * 1000)
@@ -138,8 +144,8 @@ def _wiring_problems(own: ControllerSection, speed: float) -> Iterator[str]:
         yield "give one drive: [controller.modbus] or [controller.pwm]"
     if bool(own.encoder) == bool(own.modbus and own.modbus.position_per_rad):
         yield "give one source of slew: [controller.encoder] or modbus.position_register"
-    if own.modbus and speed * abs(own.modbus.reference_per_rad_s) > MAX_REFERENCE:
-        yield f"the speed limit times reference_per_rad_s exceeds {MAX_REFERENCE}; lower either"
+    if own.modbus:
+        yield from bus_problems(own, own.modbus, speed)
     if own.pwm and speed > abs(own.pwm.full_duty_rad_s):
         yield "the speed limit exceeds pwm.full_duty_rad_s; lower it"
     if own.rope_sensor and own.modbus and own.modbus.rope_per_m:

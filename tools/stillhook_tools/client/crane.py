@@ -5,20 +5,21 @@ import hmac
 import struct
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
 from stillhook.errors import CraneError
 from stillhook.tables.units import millimetres
 from stillhook_shared import protocol
+from stillhook_shared.protocol import RING_TICKS
 from stillhook_shared.table import TICKS_PER_S
 from stillhook_tools.client import reports
 from stillhook_tools.client.link import DEFAULT_BAUD, Link
 from stillhook_tools.client.reports import Fields, Report
 from stillhook_tools.client.stop_request import StopRequest
 
-# Opening the port restarts some boards, which then check their tables.
+# Opening the port restarts some boards. The first release then checks its tables in silence.
 CONNECT_S = 8.0
 FLASH_PATIENCE_S = 10.0
 QUICK_S = 0.3
@@ -89,7 +90,8 @@ class Crane:
         fetched = queued = 0
 
         def batch(first: int) -> bytes:
-            some = counts[first : first + protocol.COMMANDS_PER_FRAME]
+            """Only those that the board lacks and has room for."""
+            some = counts[first : min(first + protocol.COMMANDS_PER_FRAME, fetched + RING_TICKS)]
             return struct.pack(f"<{len(some)}i", *some)
 
         def catch_up() -> None:
@@ -106,6 +108,7 @@ class Crane:
                     return
 
         opening = struct.pack("<II", len(counts), round(period_s * 1000)) + batch(0)
+        queued = min(len(counts), protocol.COMMANDS_PER_FRAME)
         with self._motion(protocol.RECORD, opening) as under_way:
             try:
                 while under_way():
@@ -125,7 +128,7 @@ class Crane:
 
     def reset(self) -> Report:
         """Clear a latched fault, once its ramp is over, and the drive's. This starts no motion."""
-        if self._poll()["state"] == protocol.FAULT:
+        if self._poll_checked()["state"] == protocol.FAULT:
             self._await_rest()
         self._order(protocol.RESET)
 
@@ -133,7 +136,7 @@ class Crane:
             return bool(raw["flags"] & protocol.ENABLED and raw["flags"] & protocol.DRIVE_UNREADY)
 
         if starting(self._wait(starting, DRIVE_START_S)):
-            raise reports.refusal(b"drive_fault")
+            raise self._with_bus_error(reports.refusal(b"drive_fault"))
         return self.status()
 
     def await_still_load(self, seconds: float) -> bool:
@@ -186,6 +189,7 @@ class Crane:
         progress: Callable[[str, int, int], None] = lambda *_: None,
     ) -> Report:
         flags = drop_previous * protocol.DROP_PREVIOUS | bool(key) * protocol.SIGNED
+        flags |= protocol.FULL_CHUNKS
         tag = hmac.digest(key, data, "sha256") if key else b""
         self._order(protocol.BEGIN, struct.pack(protocol.BEGIN_LAYOUT, len(data), flags, tag))
         for offset in range(0, len(data), protocol.CHUNK_BYTES):
@@ -266,9 +270,9 @@ class Crane:
         try:
             before = self._start(kind, payload)
             yield under_way
-        except CraneError:
+        except CraneError as error:
             # Refused, over already, or out of reach; in the last case the heartbeat stops it.
-            raise
+            raise self._with_bus_error(error) from None
         except BaseException:
             self._stop_after_interrupt()
             raise
@@ -277,6 +281,7 @@ class Crane:
         """Returns the status before the motion. A board that still watches the load is awaited."""
         before = self._poll()
         ticket = before["ticket"]
+        self._poll_checked(before)
         while True:
             self._heed_stop_requests()
             try:
@@ -298,6 +303,22 @@ class Crane:
         except KeyboardInterrupt:
             self.stop(now=True)
 
+    def _with_bus_error(self, error: CraneError) -> CraneError:
+        if error.name in reports.OF_THE_BUS:
+            with suppress(CraneError):
+                if found := reports.bus_error(self._if_known(protocol.DETAILS)):
+                    error.args = (f"{error} (Modbus: {found})",)
+        return error
+
+    def _poll_checked(self, raw: Fields | None = None) -> Fields:
+        """The status once a board that has just started has checked its tables."""
+        raw = raw or self._poll()
+        while raw["flags"] & protocol.CHECKING:
+            self._heed_stop_requests()
+            time.sleep(POLL_S)
+            raw = self._poll()
+        return raw
+
     def _if_known(self, kind: int) -> bytes | None:
         """None from a board whose runtime is older than this request."""
         try:
@@ -308,7 +329,8 @@ class Crane:
         return None
 
     def _order(self, kind: int, payload: bytes = b"") -> None:
-        ticket = struct.pack("<I", self._poll()["ticket"])
+        raw = self._poll() if kind == protocol.CONSOLE else self._poll_checked()
+        ticket = struct.pack("<I", raw["ticket"])
         self._link.request(kind, ticket + payload, FLASH_PATIENCE_S)
 
     def _poll(self) -> Fields:

@@ -39,6 +39,16 @@ CAUSES = {
     "exception": "the runtime failed; see stillhook/last_error.txt on the board",
 }
 
+EXCEPTIONS = {
+    1: "the drive lacks this function; check write_function",
+    2: "the drive has no such register",
+    3: "the drive refuses this value or length",
+    4: "the drive failed",
+    6: "the drive is busy",
+}
+# The causes that a failing bus can be behind.
+OF_THE_BUS = ("drive_fault", "feedback", "rope_sensor")
+
 _MOVE_EVENTS = (protocol.STARTED, protocol.ARRIVED, protocol.STOPPED)
 _PLACED_EVENTS = (
     *_MOVE_EVENTS,
@@ -71,7 +81,9 @@ def status(raw: Fields, info: bytes, details: bytes | None, problem: bytes | Non
     name = info[struct.calcsize(protocol.INFO_LAYOUT) :]
     return {
         "crane": name[1 : 1 + name[0]].decode(errors="replace"),
-        "state": name_of(protocol.STATES, raw["state"]),
+        "state": "checking"
+        if raw["flags"] & protocol.CHECKING
+        else name_of(protocol.STATES, raw["state"]),
         "fault": _cause(raw["fault"]),
         "slew_deg": degrees(raw["slew"]) if raw["flags"] & protocol.HAS_SLEW else None,
         "target_deg": degrees(raw["target"]) if raw["moves"] else None,
@@ -81,7 +93,7 @@ def status(raw: Fields, info: bytes, details: bytes | None, problem: bytes | Non
         "enabled": bool(raw["flags"] & protocol.ENABLED),
         "emergency": bool(raw["flags"] & protocol.EMERGENCY),
         "drive_ready": not raw["flags"] & protocol.DRIVE_UNREADY if details else None,
-        **_details(details or bytes(struct.calcsize(protocol.DETAILS_LAYOUT))),
+        **_details(details),
         "table_sha256": active.hex() if flags & protocol.HAS_TABLE else None,
         "previous_sha256": previous.hex() if flags & protocol.HAS_PREVIOUS else None,
         "fell_back": bool(flags & protocol.FELL_BACK),
@@ -114,10 +126,26 @@ def _cause(number: int) -> str | None:
     return name_of(protocol.CAUSES, number) if number else None
 
 
-def _details(answer: bytes) -> Report:
-    raw = fields(protocol.DETAILS_LAYOUT, protocol.DETAILS_FIELDS, answer)
+def bus_error(details: bytes | None) -> str | None:
+    """What the drive last refused or left unanswered, until that register answers again."""
+    raw = _detail_fields(details)
+    if raw["bus_code"] == protocol.NO_ANSWER:
+        return f"no valid answer for register {raw['bus_register']}"
+    meaning = EXCEPTIONS.get(raw["bus_code"], "see the drive's manual")
+    text = f"exception {raw['bus_code']} ({meaning}) for register {raw['bus_register']}"
+    return text if raw["bus_code"] else None
+
+
+def _detail_fields(details: bytes | None) -> Fields:
+    answer = details or bytes(struct.calcsize(protocol.DETAILS_LAYOUT))
+    return fields(protocol.DETAILS_LAYOUT, protocol.DETAILS_FIELDS, answer)
+
+
+def _details(details: bytes | None) -> Report:
+    raw = _detail_fields(details)
     sensed, judged = raw["flags"] & protocol.HAS_SWAY, raw["flags"] & protocol.HAS_SWING
     return {
+        "drive_error": bus_error(details),
         "last_fault": _cause(raw["last_fault"]),
         **{f"{key}_rad": raw[key] / 1e6 if sensed else None for key in ("radial", "tangential")},
         **{
@@ -125,4 +153,7 @@ def _details(answer: bytes) -> Report:
             for key in ("radial_lean", "tangential_lean", "swing")
         },
         "load_still": bool(raw["flags"] & protocol.LOAD_STILL) if judged else None,
+        "worst_tick_s": raw["worst_tick"] / 1000 if details else None,
+        "worst_lateness_s": raw["worst_late"] / 1000 if details else None,
+        "free_bytes": raw["free"] or None,
     }

@@ -124,7 +124,7 @@ class Plant:
         short = recorder.queued - recorder.played < min(recorder.remaining, LOW_COMMANDS)
         self._clock.wait_for_host = short and controller.recording
         self._clock.paced |= controller.journal.uptime > 1 and not (
-            controller.standstill.watching and self._values[4] & SWAY_ALIVE
+            controller.checking or (controller.standstill.watching and self._values[4] & SWAY_ALIVE)
         )
         news = controller.wants_steadying * STEADY | self._clock.paced * READY
         controller.wants_steadying = False
@@ -145,12 +145,25 @@ class Plant:
         """There is no watchdog."""
 
 
+class Terminal:
+    """The board's end of the pseudo-terminal. What the host does not take is dropped."""
+
+    def __init__(self, descriptor: int) -> None:
+        self._file: Any = open(descriptor, "r+b", 0)  # noqa: SIM115
+
+    def receive(self, buffer: bytearray, promised: int) -> int:
+        return int(self._file.readinto(buffer) or 0)
+
+    def send(self, data: "Any", sent: int) -> int:
+        self._file.write(data)
+        return len(data)
+
+
 def main(folder: str, link: int, commands: int, sensors: int, speed: float) -> None:
     with open(folder + "/settings.json") as file:
         settings = Settings(json.load(file))
     clock = PacedClock(speed)
     plant = Plant(commands, sensors, clock)
     plant.controller = controller = Watched(Store(folder, settings), plant)
-    port: Any = open(link, "r+b", 0)  # noqa: SIM115
-    server = Server(controller, port, int.from_bytes(os.urandom(4), "big"))
+    server = Server(controller, None, Terminal(link), int.from_bytes(os.urandom(4), "big"))
     Loop(controller, server, clock, plant).run()

@@ -1,0 +1,79 @@
+"""The slew from a drive's position register: absolute, or counted from changes."""
+
+from stillhook_edge.arithmetic import Ratio
+from stillhook_edge.devices.readings import NEVER_MS
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from stillhook_edge.devices.modbus import Master
+    from stillhook_edge.devices.readings import Readings
+
+
+def signed(word: int) -> int:
+    return ((word & 0xFFFF) ^ 0x8000) - 0x8000
+
+
+class Position:
+    """A counted position needs `home`, and needs it again after `lose`."""
+
+    def __init__(self, values: "dict[str, Any]") -> None:
+        self._to_slew, self._largest = (
+            Ratio(*values["urad_per_position"]),
+            values["largest_position"],
+        )
+        self.words, self._low_first = values["position_words"], values["low_word_first"]
+        self._offset, self._counted = values["position_offset_urad"], "position_wrap" in values
+        # Without a wrap of its own, the count wraps with its register.
+        self._wrap: int = values.get("position_wrap", 0)
+        self.age_ms, self.skipped = NEVER_MS, False
+        self._fresh = self._following = self._lost = False
+        self._count = self._high = self._low = self._slew = self._shown = self._change = 0
+
+    def take(self, master: "Master") -> None:
+        """An answer that cannot be a position is passed over."""
+        if self.words == 1:
+            high, low = 0, master.word(0)
+        else:
+            high, low = master.word(int(self._low_first)), master.word(1 - self._low_first)
+        if self._wrap and (high > self._wrap >> 16 or high << 16 | low >= self._wrap):
+            return
+        if self._counted and not self._following:
+            self._high, self._low = high, low
+        change = self._between(high, low)
+        if change is None or abs(self._count + change) > self._largest:
+            return
+        count = self._count + change
+        if self._counted:
+            self._count, self._high, self._low = count, high, low
+        self._slew = self._to_slew.of(count) + self._offset
+        if not self._following:
+            self._shown = self._slew
+        self.age_ms = master.waited_ms
+        self._fresh = self._following = True
+
+    def lose(self) -> None:
+        """The drive has fallen silent, and may have restarted its count."""
+        self._lost = self._lost or (self._counted and self._following)
+        self._following = False
+
+    def read(self, readings: "Readings") -> None:
+        """If the bus had no time for a reading, the boom is taken to go on for that one tick."""
+        if self._fresh:
+            self._change, self._shown = self._slew - self._shown, self._slew
+        elif self.skipped:
+            self._shown += self._change
+        readings.slew, readings.slew_lost = self._shown, self._lost
+        readings.slew_age_ms = NEVER_MS if self._lost else self.age_ms
+        self._fresh = self._lost = self.skipped = False
+
+    def _between(self, high: int, low: int) -> "int | None":
+        """The shorter way from the words before, which for an absolute position are zeros."""
+        upper = signed(high - self._high)
+        if not -0x2000 < upper < 0x2000 and (self._counted or not -0x4000 < upper < 0x4000):
+            return None
+        change = (upper << 16) + low - self._low
+        if self._wrap:
+            return (change + self._wrap // 2) % self._wrap - self._wrap // 2
+        return signed(change) if self.words == 1 else change

@@ -1,0 +1,29 @@
+"""The board's margins in time and in memory, and the collecting of garbage at a harmless moment."""
+
+import gc
+
+MAX_MS = 0xFFFF
+
+
+class Health:
+    """Lateness counts during motions alone, since a write to flash holds up a tick at rest."""
+
+    def __init__(self) -> None:
+        self.worst_tick_ms = self.worst_late_ms = self.free_bytes = 0
+        self._mem_free = getattr(gc, "mem_free", None)
+        self._due = True
+
+    def note_tick(self, took_ms: int, late_ms: int) -> None:
+        if took_ms > self.worst_tick_ms:
+            self.worst_tick_ms = min(took_ms, MAX_MS)
+        if late_ms > self.worst_late_ms:
+            self.worst_late_ms = min(late_ms, MAX_MS)
+
+    def ask_to_collect(self) -> None:
+        self._due = True
+
+    def tidy(self) -> None:
+        """At rest, straight after a tick: collect before the heap fills at a worse moment."""
+        if self._mem_free and (self._due or 2 * self._mem_free() < self.free_bytes):
+            gc.collect()
+            self.free_bytes, self._due = self._mem_free(), False

@@ -1,0 +1,99 @@
+"""The runtime on a Pico's clock, taken as 100 times slower than the unix port: estimates."""
+
+import json
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from benchmarks.board import WIRING, board_folder, run_on_board, wired
+from benchmarks.closed_loop import built_table
+from benchmarks.common import ROOT, Results
+from benchmarks.plain import make_config, plain_table
+from stillhook.tables.writing import seal
+from stillhook_shared.table import MAX_SHEETS
+
+RELEASED = ROOT / "tests" / "fixtures" / "installed-1"
+GRID = {"from_deg": -90, "to_deg": 90, "step_deg": 5}
+HEAP_KIB, ROUNDS = 420, 5
+
+
+def many_sheets(table: bytes, count: int) -> bytes:
+    content = msgpack.unpackb(table)
+    return seal(content | {"sheets": content["sheets"] * count})
+
+
+def play(scene: str, stored: list[bytes], table: bytes = b"", **changes: Any) -> dict[str, int]:
+    """`stored` tables are on the board at power-up; `table` is the one to flash."""
+    setup = {"scene": scene, "released": False, "usb": True, "watched": False}
+    setup |= {"baud": 115_200, "reply_us": 1000} | changes
+    modbus = {**WIRING["modbus"], "baud": setup["baud"], "rope_register": 9, "rope_per_m": 1000}
+    config, rounds = wired(make_config(grid=GRID), modbus=modbus), []
+    with tempfile.TemporaryDirectory(dir="/dev/shm" if Path("/dev/shm").is_dir() else None) as name:
+        path, folder = Path(name) / "setup", Path(name) / "board"
+        (Path(name) / "table").write_bytes(table)
+        program = f"""
+            import sys
+            sys.path.append({str(RELEASED)!r})
+            from benchmarks.on_board.slow_clock import play_round
+            play_round({str(path)!r})
+        """
+        for number in range(ROUNDS):
+            shutil.rmtree(folder, ignore_errors=True)
+            board_folder(folder, config)
+            for slot, data in zip("ab", stored, strict=False):
+                (folder / f"table_{slot}").write_bytes(data)
+                (folder / "slots").write_text("ab"[: len(stored)])
+            path.write_text(
+                json.dumps(
+                    setup | {"folder": str(folder), "table": f"{name}/table", "replays": number > 0}
+                )
+            )
+            figures = dict(json.loads(run_on_board(program, HEAP_KIB, timeout=60)))
+            rounds.append(np.fromfile(f"{path}.steps", "<i4").reshape(-1, 2).T)
+    kinds, left = rounds[0][0] & 3, rounds[0][1]
+    least = np.min(rounds, axis=0)[0] >> 2
+    figures["overrun_us"] = int((least - left)[kinds == 1].max(initial=0))
+    worst = (int(least[kinds == kind].max(initial=0)) for kind in range(2))
+    return figures | dict(zip(("tick_us", "slice_us"), worst, strict=True))
+
+
+def measure() -> Results:
+    table, results = built_table(make_config(grid=GRID)), Results()
+    by_pair, large = plain_table("pair", grid=GRID), many_sheets(table, MAX_SHEETS)
+    slow_bus: dict[str, Any] = {"baud": 19_200, "reply_us": 10_000}
+    motions = [
+        play("record", [], watched=True),
+        play("record", [], watched=True, usb=False, **slow_bus),
+        play("move", [large], watched=True),
+        play("move", [by_pair], watched=True, usb=False, **slow_bus),
+    ]
+    boot = play("boot", [large, large], watched=True)
+    flashes = {usb: play("flash", [], table, usb=usb) for usb in (True, False)}
+    every = [*motions, boot, *flashes.values()]
+
+    def worst(figure: str, scenes: list[dict[str, int]] = every) -> float:
+        return max(scene[figure] for scene in scenes)
+
+    results.add("worst tick, ms", worst("tick_us") / 1000, 12)
+    results.add("worst slice between ticks, ms", worst("slice_us") / 1000, 8)
+    results.add("worst overrun of a deadline by other work, ms", worst("overrun_us") / 1000, 1)
+    results.add(
+        "longest wait of the drive's status at 19200 baud, ms", worst("gap_4_us") / 1000, 500
+    )
+    results.add("first answer after power-up, s", boot["answered_us"] / 1e6, 2)
+    results.add(
+        f"two tables of 64 sheets, {len(large) // 1024} KiB each, checked, s",
+        boot["checked_us"] / 1e6,
+    )
+    results.add("longest wait of the watchdog, ms", worst("unfed_us") / 1000, 100)
+    for usb, ours in flashes.items():
+        line, theirs = "USB" if usb else "UART", play("flash", [], table, usb=usb, released=True)
+        results.add(f"flashing {len(table) / 1000:.0f} kB by {line}, s", ours["flashed_us"] / 1e6)
+        results.add(
+            "the first release's time over that", theirs["flashed_us"] / ours["flashed_us"], least=2
+        )
+    return results

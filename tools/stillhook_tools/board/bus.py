@@ -1,0 +1,68 @@
+"""Whether a Modbus wiring fits a tick, and the settings that a board needs for it."""
+
+import math
+from collections.abc import Iterator
+
+from stillhook.config.controller import ControllerSection, ModbusSection
+from stillhook_edge.devices.modbus import BITS_PER_BYTE, WRITE_MANY, gap_ms
+from stillhook_shared.table import TICK_MS
+
+# A board sees an answer, and the end of the silence after it, this late in all.
+BOARD_MS = 1.5
+# Where status and rope take turns in a slot of the position, the rope's reading grows this old.
+SHARED_SLOT_TIMEOUT_S = 0.3
+# The longest that a counted position goes unread before it is given up.
+LONGEST_GAP_S = 0.5
+
+
+def exchange_ms(modbus: ModbusSection, wire_bytes: int) -> float:
+    wire = wire_bytes * BITS_PER_BYTE * 1000 / modbus.baud
+    return wire + 1000 * modbus.reply_delay + gap_ms(modbus.baud) + BOARD_MS
+
+
+def tick_load(modbus: ModbusSection) -> tuple[float, float]:
+    """Milliseconds for the write and for the one read that every tick must hold."""
+    write = exchange_ms(modbus, 19 if modbus.write_function == WRITE_MANY else 16)
+    if modbus.position_register is not None:
+        return write, exchange_ms(modbus, 13 + 2 * modbus.position_words)
+    reads = modbus.status_register is not None or modbus.rope_register is not None
+    return write, exchange_ms(modbus, 15) * reads
+
+
+def feedback_timeout_s(own: ControllerSection) -> float:
+    """Unless it is set, it suits the bus."""
+    if "feedback_timeout_s" in own.model_fields_set or not own.modbus:
+        return own.feedback_timeout_s
+    return max(own.feedback_timeout_s, _least_timeout_s(own.modbus))
+
+
+def bus_problems(own: ControllerSection, modbus: ModbusSection, speed: float) -> Iterator[str]:
+    write, read = tick_load(modbus)
+    if round(write + read) > TICK_MS + 1:
+        yield (
+            f"at {modbus.baud} baud with replies after {1000 * modbus.reply_delay:.3g} ms, a write "
+            f"takes {write:.1f} ms and a read {read:.1f} ms, which is {write + read:.1f} ms of a "
+            f"{TICK_MS} ms tick; raise the baud rate, or shorten the drive's reply delay and state "
+            "it as modbus.reply_delay_s"
+        )
+    elif feedback_timeout_s(own) < (least := _least_timeout_s(modbus)):
+        yield f"this bus has time for one read a tick; set feedback_timeout_s to {least:g} or more"
+    most = 65535 if modbus.forward_word is not None else 32767
+    if speed * abs(modbus.reference_per_rad_s) > most:
+        yield f"the speed limit times reference_per_rad_s exceeds {most}; lower either"
+    if modbus.counted and modbus.position_per_rad:
+        wrap = modbus.position_wraps_at or 2 ** (16 * modbus.position_words)
+        counts = math.ceil(speed * abs(modbus.position_per_rad) * LONGEST_GAP_S)
+        if 2 * counts >= min(wrap, 2**30):
+            yield (
+                f"at full speed the position gains {counts} counts in {LONGEST_GAP_S:g} s, over "
+                f"half of its wrap at {wrap}; choose a coarser or a wider register"
+            )
+
+
+def _least_timeout_s(modbus: ModbusSection) -> float:
+    write, read = tick_load(modbus)
+    if write + 2 * read <= TICK_MS - 2 * BOARD_MS:
+        return 0.0
+    both = modbus.status_register is not None and modbus.rope_register is not None
+    return SHARED_SLOT_TIMEOUT_S if both else 0.15
