@@ -11,6 +11,10 @@ if TYPE_CHECKING:
 
 # An analog reading this near either rail means a broken or shorted wire.
 RAIL_MARGIN = 512
+# Zeros and spans refer to this range on every board. An ESP32 is linear in only a part of it.
+RANGE_MV = 3300
+LOWEST_MV = 150
+HIGHEST_MV = 2450
 
 
 class Analog:
@@ -18,12 +22,19 @@ class Analog:
 
     def __init__(self, machine: "Any", pin: int, zero: int, scale: "list[int]") -> None:
         self._adc = machine.ADC(machine.Pin(pin))
-        if hasattr(machine.ADC, "ATTN_11DB"):
+        self._is_esp32 = hasattr(machine.ADC, "ATTN_11DB")
+        if self._is_esp32:
             self._adc.atten(machine.ADC.ATTN_11DB)
+            # The first reading sets up the calibration, which may fail, and should not in a tick.
+            self._adc.read_uv()
         self._zero, self._scale = zero, Ratio(*scale)
 
     def value(self) -> "int | None":
-        raw = self._adc.read_u16()
+        if self._is_esp32:
+            mv = self._adc.read_uv() // 1000
+            raw = mv * 65535 // RANGE_MV if LOWEST_MV <= mv <= HIGHEST_MV else 0
+        else:
+            raw = self._adc.read_u16()
         return self._scale.of(raw - self._zero) if RAIL_MARGIN < raw < 65535 - RAIL_MARGIN else None
 
 

@@ -1,13 +1,15 @@
-"""The PWM drive and the encoder, on stand-ins for the pins."""
+"""The PWM drive, the encoder and the analog inputs, on stand-ins for the pins."""
 
 from types import SimpleNamespace
 
 import pytest
 
+from benchmarks.board import run_on_board
 from stillhook.errors import ConfigError
+from stillhook_edge.devices.analog import SwaySensor
 from stillhook_edge.devices.encoder import QuadratureEncoder
 from stillhook_edge.devices.pwm import PwmDrive
-from stillhook_edge.devices.readings import Readings
+from stillhook_edge.devices.readings import NEVER_MS, Readings
 from stillhook_tools.board.settings import board_settings
 from tests.support import PWM_WIRING, make_config
 
@@ -69,6 +71,67 @@ def test_a_hardware_counter_is_used_where_there_is_one(machine):
     readings = Readings()
     QuadratureEncoder(machine, VALUES["encoder"]).read(readings)
     assert readings.slew == -1_570_796
+
+
+SWAY = {"radial_pin": 26, "tangential_pin": 27, "radial_span_rad": 0.7, "tangential_span_rad": -0.7}
+SWAY_VALUES = board_settings(make_config(controller={**PWM_WIRING, "sway_sensor": SWAY}))[
+    "sway_sensor"
+]
+
+
+def sway_at(millivolts, *, esp32):
+    class Adc:
+        def __init__(self, _):
+            pass
+
+    if esp32:
+        Adc.ATTN_11DB, Adc.atten, Adc.read_uv = 3, lambda *_: None, lambda _: millivolts * 1000
+    else:
+        Adc.read_u16 = lambda _: round(millivolts / 3300 * 65535)
+    readings = Readings()
+    SwaySensor(SimpleNamespace(ADC=Adc, Pin=int), SWAY_VALUES).read(readings)
+    return None if readings.sway_age_ms == NEVER_MS else (readings.radial, readings.tangential)
+
+
+@pytest.mark.parametrize("esp32", [False, True])
+@pytest.mark.parametrize("millivolts", [150, 1000, 1650, 2450])
+def test_a_voltage_is_the_same_angle_on_every_board(millivolts, esp32):
+    urad = (millivolts / 3300 - 0.5) * 700_000
+    assert sway_at(millivolts, esp32=esp32) == pytest.approx((urad, -urad), abs=20)
+
+
+@pytest.mark.parametrize(
+    ("esp32", "missing", "read"),
+    [(True, 149, 150), (True, 2451, 2450), (False, 25, 26), (False, 3275, 3274)],
+)
+def test_a_voltage_outside_the_linear_range_is_missing(esp32, missing, read):
+    assert sway_at(missing, esp32=esp32) is None
+    assert sway_at(read, esp32=esp32) is not None
+
+
+def test_a_calibrated_reading_allocates_nothing():
+    program = f"""
+        import micropython
+        from stillhook_edge.devices.analog import SwaySensor
+        from stillhook_edge.devices.readings import Readings
+        class Machine:
+            Pin = int
+            class ADC:
+                ATTN_11DB = uv = 0
+                def __init__(self, _): pass
+                def atten(self, _): pass
+                def read_uv(self): return self.uv
+        sensor, readings = SwaySensor(Machine, {SWAY_VALUES}), Readings()
+        def sweep():
+            micropython.heap_lock()
+            for uv in range(0, 3_600_000, 1000):
+                Machine.ADC.uv = uv
+                sensor.read(readings)
+            micropython.heap_unlock()
+        sweep()
+        print(readings.radial)
+    """
+    assert int(run_on_board(program)) == sway_at(2450, esp32=True)[0]
 
 
 @pytest.mark.parametrize(
