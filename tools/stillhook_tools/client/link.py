@@ -22,6 +22,17 @@ LONGEST_WAIT_S = 0.6
 LOCK_WAIT_S = 0.3
 
 
+def close_port(port: serial.SerialBase) -> None:
+    """Lower RTS first: Windows would drop DTR before it, which resets an ESP32.
+
+    DTR is left to the system, since another program on the device may still need it.
+    """
+    # A pty has no such line, and an unplugged device has none left.
+    with suppress(OSError):
+        port.rts = False
+    port.close()
+
+
 class Link:
     """`port` is a device or a pyserial URL. Several links may share one device on POSIX."""
 
@@ -44,7 +55,7 @@ class Link:
         self._encoder, self._decoder = Encoder(), Decoder()
 
     def close(self) -> None:
-        self._serial.close()
+        close_port(self._serial)
 
     def request(self, kind: int, payload: bytes = b"", patience: float = PATIENCE_S) -> bytes:
         """The answer's payload. A refusal, or silence for `patience` seconds, raises CraneError."""
@@ -94,7 +105,9 @@ class Link:
             # A USB board that restarts drops its device for a moment.
             time.sleep(wait)
             with suppress(OSError):
-                self._serial.close()
+                close_port(self._serial)
+                # DTR without RTS would send a restarting ESP32 into its boot loader.
+                self._serial.rts = True
                 self._serial.open()
         return None
 
