@@ -2,14 +2,10 @@
 
 import hashlib
 import json
-import os
 import re
 import shutil
-import subprocess
-import threading
-import tty
+import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,12 +14,14 @@ from benchmarks.board import WIRING
 from stillhook.errors import CraneError
 from stillhook.tables.counts import Scale
 from stillhook.tables.writing import pack_table
-from stillhook_tools import Crane
+from stillhook_shared import protocol
+from stillhook_tools import Crane, install
+from stillhook_tools.board import start_up
 from stillhook_tools.board.compiling import sources
-from stillhook_tools.virtual.interpreter import UNIX_HEAP_KIB, find_interpreter
+from stillhook_tools.cli import main
+from tests import support
 from tests.support import (
     FIXTURES,
-    PWM_WIRING,
     make_config,
     plain_sheet,
     plain_table,
@@ -32,44 +30,13 @@ from tests.support import (
 )
 
 KEY = bytes(range(32))
+PWM_WIRING = {**support.PWM_WIRING, "encoder": {"a_pin": 10, "b_pin": 11, "edges_per_turn": 20_000}}
 EVERY_DEVICE = {
     **WIRING,
     "modbus": {key: value for key, value in WIRING["modbus"].items() if "position" not in key},
     "encoder": PWM_WIRING["encoder"],
     "rope_sensor": {"rope_pin": 28, "lowest_m": 0.0, "highest_m": 3.0},
 }
-
-
-@pytest.fixture
-def board(tmp_path):
-    """A folder as its file system, a pty as its console, and a restart that runs main.py."""
-    root = tmp_path / "board"
-    root.mkdir()
-    console, port = os.openpty()
-    tty.setraw(port)
-    done = threading.Event()
-    heap = ["-X", f"heapsize={UNIX_HEAP_KIB}K"]
-    boot = ["-i", "-c", "import os\nif 'main.py' in os.listdir(): exec(open('main.py').read())"]
-    environment = {**os.environ, "MICROPYPATH": f":{Path(__file__).parent / 'programs'}"}
-
-    def power():
-        while not done.is_set():
-            (root / "restart").unlink(missing_ok=True)
-            streams = {"stdin": console, "stdout": console, "stderr": console}
-            command = [*find_interpreter().command, *heap, *boot]
-            with subprocess.Popen(command, cwd=root, env=environment, **streams) as process:
-                while not done.wait(0.02) and not (root / "restart").exists():
-                    if process.poll() is not None:
-                        break
-                process.kill()
-
-    thread = threading.Thread(target=power)
-    thread.start()
-    yield root, os.ttyname(port)
-    done.set()
-    thread.join()
-    os.close(console)
-    os.close(port)
 
 
 def megabyte_table():
@@ -159,3 +126,147 @@ def test_a_traceback_from_the_board_names_a_real_file_and_line(board, cli, tmp_p
     report = (root / "stillhook" / "last_error.txt").read_text()
     *_, (file, line) = re.findall(r'File "(stillhook_edge/.*)", line (\d+)', report)
     assert "watchdog.feed()" in sources()[file].read_text().splitlines()[int(line) - 1]
+
+
+AS_A_PICO = """
+import sys
+class Implementation:
+    version, _mpy, _machine = (1, 28, 0, ""), 4870, "Raspberry Pi Pico with RP2040"
+class Sys:
+    platform, implementation, real = "rp2", Implementation, sys
+    def __getattr__(self, name):
+        return getattr(self.real, name)
+sys.modules["sys"] = Sys()
+"""
+
+# On a raw pty the unix port takes no byte for Ctrl-C. A board does, in the pause after a crash.
+WITH_CTRL_C = """
+import select, sys, time
+class Time:
+    real = time
+    def __getattr__(self, name):
+        return getattr(self.real, name)
+    def sleep_ms(self, ms):
+        if ms < 1000:
+            return self.real.sleep_ms(ms)
+        console, start = select.poll(), self.ticks_ms()
+        console.register(sys.stdin.buffer, select.POLLIN)
+        while self.ticks_diff(self.ticks_ms(), start) < ms:
+            if console.poll(10) and sys.stdin.buffer.read(1)[0] == 3:
+                raise KeyboardInterrupt
+sys.modules["time"] = Time()
+"""
+
+
+def files(root):
+    return {path: path.read_bytes() for path in root.rglob("*") if path.is_file()}
+
+
+def test_a_refusal_leaves_the_earlier_runtime_running_and_unchanged(board, cli, tmp_path):
+    root, port = board
+    (root / "boot.py").write_text(AS_A_PICO)
+    restart(root)
+    printed = cli("install", write_config(tmp_path, controller=PWM_WIRING), "--port", port)
+    assert "Raspberry Pi Pico with RP2040, MicroPython 1.28.0" in printed
+    assert "in state no_table" in printed
+    assert "note" not in printed
+    before = files(root)
+
+    wiring = {**support.PWM_WIRING, "enable_pin": 24}
+    refusal = cli("install", write_config(tmp_path, controller=wiring), "--port", port, code=1)
+    assert "enable_pin: pin 24 is used inside a Pico" in refusal
+    assert "edges a second" in refusal
+    with Crane(port) as crane:
+        assert (crane.status()["state"], crane.status()["fault"]) == ("no_table", None)
+    assert files(root) == before
+
+
+def test_a_refusal_restarts_the_first_release_without_a_fault(board, tmp_path):
+    root, port = board
+    shutil.copytree(FIXTURES / "installed-1", root, dirs_exist_ok=True)
+    shutil.copytree(FIXTURES / "board-1", root / "stillhook")
+    (root / "stillhook" / "installed").touch()
+    restart(root)
+    with pytest.raises(CraneError, match="unsuitable_board"):
+        install(make_config(controller=support.PWM_WIRING), port)
+    with Crane(port) as crane:
+        assert (crane.status()["state"], crane.status()["fault"]) == ("idle", None)
+
+
+def test_a_wrong_pin_on_an_unknown_board_is_quoted_and_then_forgotten(board, cli, tmp_path):
+    root, port = board
+    (root / "duty").write_text("30000")
+    config = write_config(tmp_path, controller={**PWM_WIRING, "enable_pin": 40})
+    failure = cli("install", config, "--port", port, code=1)
+    assert re.search(r"(?s)start_failed.*devices/inputs.py.*ValueError: invalid pin", failure)
+    wait_until(lambda: (root / "duty").read_text() == "0")
+
+    # The fault of an earlier exception is still latched, and is no failure of this runtime.
+    (root / "stillhook" / "fault").write_bytes(bytes([protocol.EXCEPTION, True]))
+    printed = cli("install", write_config(tmp_path, controller=PWM_WIRING), "--port", port)
+    assert "its pins and UARTs were not checked" in printed
+    assert re.search(r"in state fault .*\(exception\)", printed)
+    assert not (root / "stillhook" / "last_error.txt").exists()
+    assert "invalid pin" in (root / "stillhook" / "earlier_error.txt").read_text()
+
+
+def test_a_runtime_that_crashes_at_every_start_fails_the_installation(board):
+    root, port = board
+    (root / "boot.py").write_text(WITH_CTRL_C)
+    (root / "lasting_sabotage").touch()
+    with pytest.raises(CraneError, match=r"(?s)start_failed.*sabotaged for good"):
+        install(make_config(controller=PWM_WIRING), port)
+
+
+def test_silence_is_not_blamed_on_a_stale_error(board):
+    root, port = board
+    (root / "stillhook").mkdir()
+    (root / "stillhook" / "last_error.txt").write_text("ValueError: long ago")
+    (root / "boot.py").write_text("raise OSError('main.py is never reached')")
+    with pytest.raises(CraneError, match=r"does not answer .* left no last_error"):
+        install(make_config(controller=PWM_WIRING), port)
+
+
+def test_any_failure_at_start_up_is_written_down_with_the_drive_at_zero(board):
+    root, port = board
+    install(make_config(controller=PWM_WIRING), port)
+    settings, report = root / "stillhook/settings.json", root / "stillhook/last_error.txt"
+    too_fast = json.dumps({**json.loads(settings.read_text()), "speed_urad_s": -1})
+    for path, damaged, error, duty in (
+        (root / "stillhook_edge/controller.mpy", "no module", "incompatible .mpy", "0"),
+        (settings, too_fast, "speed_urad_s", "0"),
+        (settings, "{", "ValueError", "30000"),
+    ):
+        sound = path.read_bytes()
+        path.write_text(damaged)
+        restart(root)
+        wait_until(lambda error=error: report.exists() and error in report.read_text())
+        # Only now is no earlier runtime left that would write a duty of its own.
+        report.unlink()
+        (root / "duty").write_text("30000")
+        restart(root)
+        wait_until(lambda error=error: report.exists() and error in report.read_text())
+        assert (root / "duty").read_text() == duty
+        path.write_bytes(sound)
+
+
+def test_a_table_that_the_new_settings_refuse_is_warned_of(board, tmp_path, capsys, monkeypatch):
+    root, port = board
+    shutil.copytree(FIXTURES / "board-1", root / "stillhook")
+    (root / "stillhook" / "installed").touch()
+    config = write_config(tmp_path, controller={**WIRING, "speed_rad_s": 0.01})
+    monkeypatch.setattr(sys, "argv", ["stillhook", "install", str(config), "--port", port])
+    with pytest.raises(SystemExit, match="0"):
+        main()
+    printed = capsys.readouterr()
+    assert "in state no_table" in printed.out
+    assert "warning: the board refused a stored table" in printed.err
+
+
+def test_checking_is_waited_out_but_not_for_ever(monkeypatch):
+    states = iter(["checking"] * 3 + ["idle", "checking"])
+    monkeypatch.setattr(Crane, "status", lambda _: {"state": next(states), "fault": None})
+    assert start_up.await_runtime("loop://")["state"] == "idle"
+    monkeypatch.setattr(start_up, "CHECKING_S", -1)
+    with pytest.raises(CraneError, match="still checks its tables"):
+        start_up.await_runtime("loop://")

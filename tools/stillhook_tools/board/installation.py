@@ -1,37 +1,31 @@
-"""Put the runtime and a board's settings on it, through mpy-cross and mpremote."""
+"""Put the runtime and its settings on a board that suits them, and see it start."""
 
 import json
 import shutil
-import subprocess
-import sys
 import tempfile
-import time
-from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
-
-import serial
 
 from stillhook.config import Config
 from stillhook.errors import CraneError
+from stillhook.tables.counts import MICRO
 from stillhook_edge import board
+from stillhook_tools.board import console, suitability
 from stillhook_tools.board.compiling import BOARD_PACKAGES, compile_into, source_path
+from stillhook_tools.board.probe import Board, probe
 from stillhook_tools.board.settings import board_settings
-from stillhook_tools.client.crane import Crane
+from stillhook_tools.board.start_up import LAST_ERROR, await_runtime
+from stillhook_tools.client.reports import Report
 
-RESTART_S = 15.0
-MPREMOTE_TIMEOUT_S = 300
-MPY_VERSION = 6
-# Every release's start-up file says this.
-OUR_START_UP = "`stillhook install` copies it"
 # The first release installed the runtime as a few files whose names begin so.
 JOINED_RUNTIME = "stillhook_runtime"
+EARLIER_ERROR = "earlier_error.txt"
 
 # The start-up file goes first and comes back last, so a board never runs half an installation.
 _PREPARE = f"""
-import os, sys
-assert sys.implementation._mpy & 255 == {MPY_VERSION}, "this needs MicroPython 1.23 or newer"
+import os
 if "main.py" in os.listdir():
-    ours = {OUR_START_UP!r} in open("main.py").read(1000)
+    ours = {console.OUR_START_UP.encode()!r} in open("main.py", "rb").read(1000)
     os.rename("main.py", "main.new" if ours else "main.before-stillhook")
 def remove(path):
     if os.stat(path)[0] & 0x4000:
@@ -54,13 +48,26 @@ if "key.new" in os.listdir({board.FOLDER!r}):
     os.rename("{board.FOLDER}/key.new", "{board.FOLDER}/key")
 if {board.CONSOLE_MARK!r} in os.listdir({board.FOLDER!r}):
     os.remove("{board.FOLDER}/{board.CONSOLE_MARK}")
-open("{board.FOLDER}/{board.INSTALLED_MARK}", "w").close()
+if {LAST_ERROR!r} in os.listdir({board.FOLDER!r}):
+    os.rename("{board.FOLDER}/{LAST_ERROR}", "{board.FOLDER}/{EARLIER_ERROR}")
 os.rename("main.new", "main.py")
 """
 
 
-def install(config: Config, port: str, *, key: bytes | None = None) -> None:
-    """Install or upgrade over the USB console. Tables stay, and the key unless one is given."""
+@dataclass(frozen=True)
+class Installation:
+    """The board that was found, notes on its wiring, and the new runtime's status."""
+
+    board: Board
+    notes: tuple[str, ...]
+    status: Report
+
+
+def install(config: Config, port: str, *, key: bytes | None = None) -> Installation:
+    """Install or upgrade over the USB console. Tables stay, and the key unless one is given.
+
+    Raises CraneError: `unsuitable_board` before anything is changed, or `start_failed` after.
+    """
     settings = board_settings(config)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -70,42 +77,28 @@ def install(config: Config, port: str, *, key: bytes | None = None) -> None:
         if key:
             (folder / board.FOLDER / "key.new").write_bytes(key)
         shutil.copyfile(source_path("stillhook_edge.main"), folder / "main.new")
-        _reach_console(port)
+        console.reach(port)
+        found = _suitable_board(config, port, settings["speed_urad_s"] / MICRO)
         copy = ["fs", "cp", "-r", *sorted(path.name for path in folder.iterdir()), ":.", "+"]
-        _mpremote(port, folder, ["exec", _PREPARE, *copy, "exec", _FINISH])
-        restart = "import machine, time; time.sleep_ms(100); machine.reset()"
-        _mpremote(port, folder, ["exec", "--no-follow", restart])
+        console.mpremote(port, "exec", _PREPARE, *copy, "exec", _FINISH, folder=folder)
+    console.restart(port)
+    notes = tuple(suitability.notes(found, config.controller))
+    return Installation(found, notes, await_runtime(port))
 
 
-def _reach_console(port: str) -> None:
-    """A running controller frees the console only at rest, and restarts to drop its watchdog."""
-    with Crane(port) as crane:
-        crane.release_console()
-    deadline = time.monotonic() + RESTART_S
-    while time.monotonic() < deadline:
-        with suppress(OSError), serial.serial_for_url(port, 115200, timeout=1) as console:
-            console.write(b"\r\x03\x03\x02\r")
-            if console.read_until(b">>> ").endswith(b">>> "):
-                return
-        time.sleep(0.3)
-    raise CraneError(
-        "no_console",
-        f"{port} shows no MicroPython prompt; use the board's USB port, with MicroPython on it",
-    )
-
-
-def _mpremote(port: str, folder: Path, steps: list[str]) -> None:
-    device = port if "://" in port or not Path(port).exists() else str(Path(port).absolute())
-    command = [sys.executable, "-m", "mpremote", "connect", f"port:{device}", "resume", *steps]
+def _suitable_board(config: Config, port: str, speed_rad_s: float) -> Board:
+    """Any other board is restarted into the program that it had."""
     try:
-        done = subprocess.run(
-            command, cwd=folder, capture_output=True, text=True, timeout=MPREMOTE_TIMEOUT_S
-        )
-        problem = (done.stdout + done.stderr).strip().splitlines()[-1:] if done.returncode else None
-    except subprocess.TimeoutExpired:
-        problem = [f"no end after {MPREMOTE_TIMEOUT_S} s"]
-    if problem is not None:
-        raise CraneError(
-            "install_failed",
-            f"mpremote failed ({' '.join(problem)}); the board stays stopped, so install again",
-        )
+        found = probe(port)
+        if problems := list(suitability.problems(found, config.controller, speed_rad_s)):
+            heading = f"{config.path} does not suit this board ({found}), which is unchanged:"
+            raise CraneError("unsuitable_board", "\n  ".join([heading, *problems]))
+    except BaseException as refusal:
+        try:
+            console.restart(port)
+        except CraneError:
+            raise CraneError(
+                "install_failed", f"{refusal}\nthe board could not be restarted; reset it"
+            ) from None
+        raise
+    return found

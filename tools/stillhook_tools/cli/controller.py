@@ -33,8 +33,15 @@ KeyFile = Annotated[Path | None, typer.Option(help="A file with the key, in hexa
 @app.command()
 def install(port: Port, config: ConfigPath = Path("crane.toml"), key_file: KeyFile = None) -> None:
     """Put the runtime and the settings in [controller] on a board."""
-    stillhook_tools.install(stillhook.load_config(config), port, key=_key(key_file))
-    print(f"installed on {port}; the board is restarting")
+    done = stillhook_tools.install(stillhook.load_config(config), port, key=_key(key_file))
+    fault = f" ({done.status['fault']})" if done.status["fault"] else ""
+    print(printable(f"installed on {port}: {done.board}"))
+    for note in done.notes:
+        print(f"note: {note}")
+    print(f"the runtime is up, in state {_position(done.status)}{fault}")
+    if problem := done.status["table_problem"]:
+        warning = f"warning: the board refused a stored table ({problem}); flash one that fits"
+        print(printable(warning), file=sys.stderr)
 
 
 @app.command()

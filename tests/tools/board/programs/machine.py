@@ -8,8 +8,9 @@ WDT_RESET = 3
 class Pin:
     IN = OUT = PULL_DOWN = IRQ_RISING = IRQ_FALLING = 0
 
-    def __init__(self, *_, **__):
-        pass
+    def __init__(self, number=0, *_, **__):
+        if isinstance(number, int) and number >= 30:
+            raise ValueError("invalid pin")
 
     def value(self, *_, **__):
         return 1
@@ -18,14 +19,24 @@ class Pin:
         return 0
 
     def feed(self):
+        if "lasting_sabotage" in os.listdir():
+            raise ValueError("sabotaged for good")
         if "sabotage" in os.listdir():
             os.remove("sabotage")
             raise ValueError("sabotaged")
 
-    irq = duty_u16 = read_u16 = txdone = write = value
+    irq = read_u16 = txdone = write = value
 
 
-PWM = WDT = UART = ADC = Pin
+class PWM(Pin):
+    def duty_u16(self, duty):
+        """A test that wants to know the latest duty makes this file."""
+        if "duty" in os.listdir():
+            with open("duty", "w") as file:
+                file.write(str(duty))
+
+
+WDT = UART = ADC = Pin
 
 
 def reset_cause():

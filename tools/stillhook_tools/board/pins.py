@@ -1,0 +1,71 @@
+"""Judge the pins and UARTs of `[controller]` against a chip."""
+
+from collections.abc import Collection, Iterator
+from itertools import groupby
+from typing import NamedTuple
+
+from stillhook.config.controller import ControllerSection
+from stillhook_tools.board.chips import Chip, Use
+
+_USE_BY_KEY = {"tx_pin": Use.TX, "rx_pin": Use.RX}
+_USE_BY_SECTION = {"encoder": Use.INPUT, "sway_sensor": Use.ANALOG, "rope_sensor": Use.ANALOG}
+
+
+class _Signal(NamedTuple):
+    key: str
+    pin: int
+    use: Use
+    uart: int | None = None
+
+
+def pin_problems(own: ControllerSection, chip: Chip, offered: Collection[int]) -> Iterator[str]:
+    """`offered` are the pins that the firmware has, which leaves out those of external RAM."""
+    for name, section in (("link", own.link), ("modbus", own.modbus)):
+        if section and section.uart not in chip.uarts:
+            lack = "is the console" if section.uart == 0 else "does not exist"
+            yield f"{name}.uart: UART {section.uart} {lack}; use {_spans(chip.uarts)}"
+    signals = list(_signals(own))
+    free = set(offered) - {signal.pin for signal in signals}
+    for signal in signals:
+        if why := _objection(signal, chip, offered):
+            others = [p for p in free if not _objection(signal._replace(pin=p), chip, offered)]
+            remedy = f"use {_spans(others)}" if others else "free a pin that can serve"
+            yield f"{signal.key}: pin {signal.pin} {why}; {remedy}"
+
+
+def _signals(own: ControllerSection) -> Iterator[_Signal]:
+    for name, value in own.model_dump(exclude_none=True).items():
+        if name.endswith("_pin"):
+            yield _Signal(name, value, Use.INPUT)
+        elif isinstance(value, dict):
+            for key, pin in value.items():
+                if key.endswith("_pin"):
+                    use = _USE_BY_KEY.get(key) or _USE_BY_SECTION.get(name, Use.OUTPUT)
+                    yield _Signal(f"{name}.{key}", pin, use, value.get("uart"))
+
+
+def _objection(signal: _Signal, chip: Chip, offered: Collection[int]) -> str | None:
+    pin, use = signal.pin, signal.use
+    if pin not in chip.pins:
+        return "does not exist"
+    for bar in chip.bars:
+        if pin in bar.pins and use in bar.uses:
+            return bar.reason
+    if pin not in offered:
+        return "is withheld by this firmware"
+    if use is Use.ANALOG and pin not in chip.analog:
+        return "has no ADC"
+    if use in Use.TX | Use.RX and signal.uart is not None and signal.uart in chip.uarts:
+        uart = chip.uarts[signal.uart]
+        if pin not in (uart.tx if use is Use.TX else uart.rx):
+            return f"cannot be {use.name} of UART {signal.uart}"
+    return None
+
+
+def _spans(numbers: Collection[int]) -> str:
+    """As in "0, 1, 4 to 9"."""
+    parts = []
+    for _, pairs in groupby(enumerate(sorted(numbers)), lambda pair: pair[1] - pair[0]):
+        run = [str(number) for _, number in pairs]
+        parts += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else run
+    return ", ".join(parts)
