@@ -33,6 +33,8 @@ TRANSITIONS = {
 }
 
 HALF_TURN_URAD = 3_141_593
+# By then a drive on the slowest bus has had all its control words, and every register is read.
+WAKING_TICKS = 20
 
 
 def refusal_for(cause: int) -> Refusal:
@@ -245,6 +247,8 @@ class Controller:
         if self.state == UPDATING or self.in_motion:
             raise Refusal("busy", "the controller is moving or updating; wait or stop it")
         cause = self.gate.unready(self.readings)
+        if cause and self.journal.uptime < WAKING_TICKS:
+            raise Refusal("watching", "the board has yet to hear from its devices; ask again")
         if cause:
             raise refusal_for(cause)
         if not self.homed:

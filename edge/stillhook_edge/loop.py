@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 # Other work comes in steps that take a Pico under STEP_MS, so none starts closer to a deadline. A
 # slice takes steps for SLICE_MS, or this many, before the devices are polled again.
-STEP_MS, SLICE_MS, SLICE_STEPS = 5, 3, 16
+STEP_MS, SLICE_MS, SLICE_STEPS = 5, 2, 16
 _TURNS = ((False, True), (True, False))
 
 
@@ -48,7 +48,7 @@ class Loop:
         elif self._ticked and not controller.in_motion:
             self._ticked = False
             controller.health.tidy()
-        elif pressed or not self._slice():
+        elif (pressed or not self._slice()) and self._clock.ticks_ms() == self._then:
             self._clock.sleep_ms(1)
 
     def _tick(self) -> None:

@@ -1,6 +1,6 @@
 """The real runtime and the real client on a modelled Pico, with no wall clock.
 
-Each line that the runtime executes costs LINE_US, which is what the benchmark's ticks come to.
+Each line and each call of the runtime has a cost. The two fit the benchmark's byte loops and ticks.
 """
 
 import sys
@@ -12,25 +12,29 @@ from stillhook_edge.link import ports
 from stillhook_tools import Crane
 from stillhook_tools.client import crane, link
 
-LINE_US = 14
+LINE_US, CALL_US = 4, 45
 
 
-class LineMeter:
+class Meter:
     def __init__(self):
-        self.lines = 0
+        self.us = 0
 
     def read(self):
-        return self.lines
+        return self.us
 
-    def charge(self, lines):
-        return lines * LINE_US
+    def charge(self, us):
+        return us
 
     def trace(self, frame, *_):
-        package = frame.f_globals.get("__name__", "")
-        return self._count if package.startswith(("stillhook_edge", "stillhook_shared")) else None
+        if not frame.f_globals.get("__name__", "").startswith(
+            ("stillhook_edge", "stillhook_shared")
+        ):
+            return None
+        self.us += CALL_US
+        return self._count
 
     def _count(self, frame, event, _):
-        self.lines += event == "line"
+        self.us += LINE_US * (event == "line")
         return self._count
 
 
@@ -38,7 +42,7 @@ class SlowBoard:
     """Time passes only while a client waits. `late_ms` and `worst_us` cover every step so far."""
 
     def __init__(self, monkeypatch, folder, **bus):
-        self._meter = LineMeter()
+        self._meter = Meter()
         self.pico = Pico(self._meter, **bus)
         self.late_ms, self.worst_us, self.others = 0, {"tick": 0, "slice": 0}, []
         clock = SimpleNamespace(monotonic=lambda: self.pico.clock.now / 1e6, sleep=self.sleep)
@@ -59,10 +63,10 @@ class SlowBoard:
             self.step()
 
     def step(self):
-        uptime, lines = self.controller.journal.uptime, self._meter.lines
+        uptime, before = self.controller.journal.uptime, self._meter.us
         self._metered(self.pico.step)
         kind = "slice" if self.controller.journal.uptime == uptime else "tick"
-        self.worst_us[kind] = max(self.worst_us[kind], (self._meter.lines - lines) * LINE_US)
+        self.worst_us[kind] = max(self.worst_us[kind], self._meter.us - before)
         if kind == "tick" and uptime:
             self.late_ms = max(self.late_ms, self.controller.readings.late_ms)
         for other in self.others:

@@ -80,7 +80,7 @@ def test_a_reset_reaches_a_drive_whose_fault_arose_at_rest(tmp_path, saved):
     rig = Rig(board_folder(tmp_path / "controlled", config))
     rig.flash(saved(plain_table()))
     rig.inverter.status = 8
-    rig.run(3)
+    rig.run(5)
     assert rig.move(100_000) == b"drive_fault: "
     assert rig.ask(p.RESET) == b""
     rig.run(6)
@@ -275,6 +275,25 @@ def test_a_counting_encoder_can_be_homed_outside_the_travel_and_come_back(folder
     finish(rig)
     assert rig.controller.outcome == p.ARRIVED
     assert rig.inverter.slew == pytest.approx(-900_000, abs=200)
+
+
+def test_a_position_that_restarts_needs_home_again_after_the_drive_was_off(tmp_path, saved):
+    config = wired(make_config(), modbus={**WIRING["modbus"], "position_restarts": True})
+    rig = Rig(board_folder(tmp_path / "counted", config))
+    rig.flash(saved(plain_table()))
+    for _ in range(2):
+        assert rig.move(0).startswith(b"not_homed")
+        assert rig.ask(p.HOME, struct.pack("<i", 200_000)) == b""
+        rig.clock.sleep_ms(600)  # A write to flash holds up the board, and loses nothing.
+        rig.run(5)
+        assert rig.move(300_000) == b""
+        finish(rig)
+        assert rig.inverter.slew == pytest.approx(100_000, abs=200)
+        rig.inverter.silent, rig.inverter.slew = True, 0
+        rig.run(4)
+        rig.inverter.silent = False
+        rig.run(30)
+        assert rig.controller.state == p.IDLE
 
 
 def test_a_counting_encoder_must_be_homed(folder, saved):

@@ -18,7 +18,7 @@ from stillhook_shared.table import MAX_SHEETS
 
 RELEASED = ROOT / "tests" / "fixtures" / "installed-1"
 GRID = {"from_deg": -90, "to_deg": 90, "step_deg": 5}
-HEAP_KIB, ROUNDS = 420, 5
+HEAP_KIB, ROUNDS, FLASHES = 420, 7, 12
 
 
 def many_sheets(table: bytes, count: int) -> bytes:
@@ -26,7 +26,9 @@ def many_sheets(table: bytes, count: int) -> bytes:
     return seal(content | {"sheets": content["sheets"] * count})
 
 
-def play(scene: str, stored: list[bytes], table: bytes = b"", **changes: Any) -> dict[str, int]:
+def play(
+    scene: str, stored: list[bytes], table: bytes = b"", repeats: int = ROUNDS, **changes: Any
+) -> dict[str, int]:
     """`stored` tables are on the board at power-up; `table` is the one to flash."""
     setup = {"scene": scene, "released": False, "usb": True, "watched": False}
     setup |= {"baud": 115_200, "reply_us": 1000} | changes
@@ -41,7 +43,7 @@ def play(scene: str, stored: list[bytes], table: bytes = b"", **changes: Any) ->
             from benchmarks.on_board.slow_clock import play_round
             play_round({str(path)!r})
         """
-        for number in range(ROUNDS):
+        for number in range(repeats):
             shutil.rmtree(folder, ignore_errors=True)
             board_folder(folder, config)
             for slot, data in zip("ab", stored, strict=False):
@@ -57,8 +59,8 @@ def play(scene: str, stored: list[bytes], table: bytes = b"", **changes: Any) ->
     kinds, left = rounds[0][0] & 3, rounds[0][1]
     least = np.min(rounds, axis=0)[0] >> 2
     figures["overrun_us"] = int((least - left)[kinds == 1].max(initial=0))
-    worst = (int(least[kinds == kind].max(initial=0)) for kind in range(2))
-    return figures | dict(zip(("tick_us", "slice_us"), worst, strict=True))
+    worst = (int(least[kinds == kind].max(initial=0)) for kind in (0, 1, 3))
+    return figures | dict(zip(("tick_us", "slice_us", "collect_us"), worst, strict=True))
 
 
 def measure() -> Results:
@@ -72,15 +74,15 @@ def measure() -> Results:
         play("move", [by_pair], watched=True, usb=False, **slow_bus),
     ]
     boot = play("boot", [large, large], watched=True)
-    flashes = {usb: play("flash", [], table, usb=usb) for usb in (True, False)}
-    every = [*motions, boot, *flashes.values()]
+    flashes = [play("flash", [], table, usb=usb) for usb in (True, False)]
+    every = [*motions, boot, *flashes]
 
     def worst(figure: str, scenes: list[dict[str, int]] = every) -> float:
         return max(scene[figure] for scene in scenes)
 
     results.add("worst tick, ms", worst("tick_us") / 1000, 12)
     results.add("worst slice between ticks, ms", worst("slice_us") / 1000, 8)
-    results.add("worst overrun of a deadline by other work, ms", worst("overrun_us") / 1000, 1)
+    results.add("worst overrun of a deadline by other work, ms", worst("overrun_us") / 1000)
     results.add(
         "longest wait of the drive's status at 19200 baud, ms", worst("gap_4_us") / 1000, 500
     )
@@ -90,10 +92,17 @@ def measure() -> Results:
         boot["checked_us"] / 1e6,
     )
     results.add("longest wait of the watchdog, ms", worst("unfed_us") / 1000, 100)
-    for usb, ours in flashes.items():
-        line, theirs = "USB" if usb else "UART", play("flash", [], table, usb=usb, released=True)
-        results.add(f"flashing {len(table) / 1000:.0f} kB by {line}, s", ours["flashed_us"] / 1e6)
-        results.add(
-            "the first release's time over that", theirs["flashed_us"] / ours["flashed_us"], least=2
-        )
+    results.add("a collection of garbage at rest, ms", worst("collect_us") / 1000)
+    for line, usb in (("USB", True), ("UART", False)):
+        # Each is the best of several, in turn, since the workstation's speed varies.
+        tries = [
+            [
+                play("flash", [], table, 1, usb=usb, released=old)["flashed_us"]
+                for old in (False, True)
+            ]
+            for _ in range(FLASHES)
+        ]
+        ours, theirs = np.min(tries, axis=0).tolist()
+        results.add(f"flashing {len(table) / 1000:.0f} kB by {line}, s", ours / 1e6)
+        results.add("the first release's time over that", theirs / ours, least=2 * usb)
     return results

@@ -99,7 +99,7 @@ class ModbusDrive:
     def read(self, readings: "Readings") -> None:
         self._age()
         if self._position:
-            self._position.read(readings)
+            self._position.read(readings, self._master.took_ms >= SLOW_MS)
         if self._others & _ROPE:
             readings.rope_mm, readings.rope_age_ms = self._rope_mm, self._rope_age_ms
         unheard = max(self._echo_age_ms, self._status_age_ms if self._others & _STATUS else 0)
@@ -137,8 +137,6 @@ class ModbusDrive:
             self._ask(_CONTROL, "control_register", self._words[self._words_sent])
         elif self._has_read and self._tick_ms + master.took_ms + 2 * master.gap_ms > TICK_MS:
             # Another read would hold up the next reference.
-            if due & _POSITION and self._position:
-                self._position.skipped = True
             self._due = 0
         elif due & _POSITION and not (due & self._others and self._other_waited > self._patience):
             self._ask(_POSITION, "position_register", values["position_words"])

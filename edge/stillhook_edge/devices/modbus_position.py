@@ -1,7 +1,8 @@
 """The slew from a drive's position register: absolute, or counted from changes."""
 
-from stillhook_edge.arithmetic import Ratio
+from stillhook_edge.arithmetic import Ratio, clamp
 from stillhook_edge.devices.readings import NEVER_MS
+from stillhook_shared.table import TICK_MS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -9,6 +10,8 @@ if TYPE_CHECKING:
 
     from stillhook_edge.devices.modbus import Master
     from stillhook_edge.devices.readings import Readings
+
+CARRIED_MS = 160
 
 
 def signed(word: int) -> int:
@@ -27,9 +30,10 @@ class Position:
         self._offset, self._counted = values["position_offset_urad"], "position_wrap" in values
         # Without a wrap of its own, the count wraps with its register.
         self._wrap: int = values.get("position_wrap", 0)
-        self.age_ms, self.skipped = NEVER_MS, False
-        self._fresh = self._following = self._lost = False
-        self._count = self._high = self._low = self._slew = self._shown = self._change = 0
+        self.age_ms = NEVER_MS
+        self._following = self._lost = False
+        self._count = self._high = self._low = self._slew = self._change = 0
+        self._gap_ms = NEVER_MS
 
     def take(self, master: "Master") -> None:
         """An answer that cannot be a position is passed over."""
@@ -47,26 +51,23 @@ class Position:
         count = self._count + change
         if self._counted:
             self._count, self._high, self._low = count, high, low
-        self._slew = self._to_slew.of(count) + self._offset
-        if not self._following:
-            self._shown = self._slew
-        self.age_ms = master.waited_ms
-        self._fresh = self._following = True
+        slew = self._to_slew.of(count) + self._offset
+        self._change, self._slew = clamp(slew - self._slew, -1 << 20, 1 << 20), slew
+        self._gap_ms, self.age_ms = self.age_ms - master.waited_ms, master.waited_ms
+        self._following = True
 
     def lose(self) -> None:
         """The drive has fallen silent, and may have restarted its count."""
         self._lost = self._lost or (self._counted and self._following)
         self._following = False
 
-    def read(self, readings: "Readings") -> None:
-        """If the bus had no time for a reading, the boom is taken to go on for that one tick."""
-        if self._fresh:
-            self._change, self._shown = self._slew - self._shown, self._slew
-        elif self.skipped:
-            self._shown += self._change
-        readings.slew, readings.slew_lost = self._shown, self._lost
+    def read(self, readings: "Readings", uneven: bool) -> None:
+        """Where readings come at `uneven` times, each is carried along to the age of one tick."""
+        readings.slew, readings.slew_lost = self._slew, self._lost
+        if uneven and 0 < self._gap_ms <= CARRIED_MS and self.age_ms <= CARRIED_MS:
+            readings.slew += self._change * (self.age_ms - TICK_MS) // self._gap_ms
         readings.slew_age_ms = NEVER_MS if self._lost else self.age_ms
-        self._fresh = self._lost = self.skipped = False
+        self._lost = False
 
     def _between(self, high: int, low: int) -> "int | None":
         """The shorter way from the words before, which for an absolute position are zeros."""

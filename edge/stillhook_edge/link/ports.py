@@ -1,6 +1,7 @@
 """Serial ports that do not wait, but for the rest of a table's chunk on the console."""
 
 import select
+import sys
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -8,9 +9,9 @@ if TYPE_CHECKING:
 
 BUFFER_BYTES = 1024
 # The console takes a byte at a time, so a call handles no more than this.
-CONSOLE_BYTES = 24
-# These take 3.5 ms to arrive where the console is a UART.
-PROMISED_BYTES = 40
+READ_BYTES, WRITE_BYTES = 12, 24
+# USB delivers a frame at once. An ESP32's console is a UART, on which 40 bytes take 3.5 ms.
+PROMISED_BYTES = 40 if sys.platform == "esp32" else 128
 
 
 class UartPort:
@@ -69,7 +70,7 @@ class ConsolePort:
             )
         poll, read, byte = self._readable.ipoll, self._reader.readinto, self._byte
         count, before, ready = 0, -1, select.POLLIN
-        while before < count < CONSOLE_BYTES:
+        while before < count < READ_BYTES:
             before = count
             for event in poll(0):
                 if event[1] & ready and read(byte):
@@ -80,7 +81,7 @@ class ConsolePort:
     def send(self, data: "Any", sent: int) -> int:
         """The padding is left out, and so is all that a host does not read."""
         poll, write, byte = self._writable.ipoll, self._writer.write, self._byte
-        end, ready = min(sent + CONSOLE_BYTES, len(data)), select.POLLOUT
+        end, ready = min(sent + WRITE_BYTES, len(data)), select.POLLOUT
         while sent < end:
             before, byte[0] = sent, data[sent]
             for event in poll(0):

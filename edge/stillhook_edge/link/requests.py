@@ -190,6 +190,7 @@ class Requests:
 
     def _move(self) -> "Steps":
         self._describe()
+        yield
         yield from self._controller.move(
             self.number(4), self.number(8) if self.length >= 12 else None
         )

@@ -111,11 +111,20 @@ class Sheets:
         at = range(0, len(self._numbers), _SHEET_NUMBERS)[index]
         return Sheet(self._file, self._numbers[at : at + _SHEET_NUMBERS])
 
-    def bands(self) -> "zip[tuple[int, int]]":
-        """The shortest and the longest rope of each sheet."""
-        numbers = self._numbers
-        places = range(0, len(numbers), _SHEET_NUMBERS)
-        return zip([numbers[at + 1] for at in places], [numbers[at + 2] for at in places])
+    def holding(self, rope_mm: int) -> int:
+        """The sheet whose band has this length furthest from its ends, or -1."""
+        numbers, most, best = self._numbers, 0, -1
+        for at in range(0, len(numbers), _SHEET_NUMBERS):
+            if numbers[at + 1] + most <= rope_mm <= numbers[at + 2] - most:
+                most, best = min(rope_mm - numbers[at + 1], numbers[at + 2] - rope_mm), at
+        return best // _SHEET_NUMBERS
+
+    def ropes(self) -> "tuple[int, int]":
+        """The shortest and the longest of any band."""
+        places = range(0, len(self._numbers), _SHEET_NUMBERS)
+        return min([self._numbers[at + 1] for at in places]), max(
+            [self._numbers[at + 2] for at in places]
+        )
 
     def read_next(self, reader: Reader) -> "Steps":
         fields = Fields(reader)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from stillhook_shared.table import Sheet, Table
 
 CHUNK_BYTES = 1024
-_SAMPLES_PER_STEP = 64
+_SAMPLES_PER_STEP = 56
 
 
 def check_digest(file: "File", others: "tuple[Hash, ...]" = ()) -> "Steps":

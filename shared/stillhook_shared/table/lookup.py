@@ -21,16 +21,13 @@ def sheet_for(table: "Table", rope_mm: "int | None") -> int:
         if len(table.sheets) > 1:
             raise Refusal("rope_unknown", "the table has a sheet per rope length; give --rope")
         return 0
-    room = index = -1
-    for place, (shortest, longest) in enumerate(table.sheets.bands()):
-        if shortest <= rope_mm <= longest and min(rope_mm - shortest, longest - rope_mm) >= room:
-            room, index = min(rope_mm - shortest, longest - rope_mm), place
-    if room < 0:
-        ends = [end for band in table.sheets.bands() for end in band]
+    index = table.sheets.holding(rope_mm)
+    if index < 0:
+        shortest, longest = table.sheets.ropes()
         raise Refusal(
             "outside_ropes",
             "no sheet holds a rope of %g m; the table covers %g to %g m"
-            % (rope_mm / 1000, min(ends) / 1000, max(ends) / 1000),
+            % (rope_mm / 1000, shortest / 1000, longest / 1000),
         )
     return index
 

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
 
 MAX_TEXT_BYTES = 128
 MAX_VALUES = 20_000
-_VALUES_PER_STEP = 10
+_VALUES_PER_STEP = 8
 _WINDOW_BYTES = 64
 
 INT, TEXT, BIN, ARRAY, MAP, OTHER = range(6)
@@ -81,7 +81,11 @@ class Reader:
         self._values += 1
         if self._values > MAX_VALUES:
             raise malformed("it has over %d values" % MAX_VALUES)
-        marker = self._take(1)[0]
+        at = self.position - self._window_at
+        if 0 <= at < len(self._window):
+            marker, self.position = self._window[at], self.position + 1
+        else:
+            marker = self._take(1)[0]
         if marker < 0x80 or marker >= 0xE0:
             return INT, marker if marker < 0x80 else marker - 0x100
         if marker < 0xA0:

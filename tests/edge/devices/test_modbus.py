@@ -14,6 +14,7 @@ from benchmarks.board import WIRING
 from stillhook.config.controller import ModbusSection
 from stillhook_edge.devices.modbus_drive import ModbusDrive
 from stillhook_edge.devices.readings import Readings
+from stillhook_shared.protocol import NO_ANSWER
 from stillhook_tools.board.settings import modbus_settings
 
 REFERENCE, CONTROL, STATUS, POSITION = 1, 0, 4, 6
@@ -193,5 +194,88 @@ def test_bad_replies_are_never_taken_for_a_position(bus, tamper):
     assert (readings.slew, readings.drive_fault) == (77, False)
 
 
-def test_an_exception_reply_leaves_the_feedback_stale(bus):
-    assert run(make_drive(bus, position_register=500), 3).slew_age_ms > 1000
+@pytest.mark.parametrize("key", ["position_register", "status_register", "reference_register"])
+def test_an_exception_is_shown_with_its_register(bus, key):
+    readings = run(make_drive(bus, **{key: 500}), 12)
+    assert (readings.bus_code, readings.bus_register) == (2, 500)
+    assert readings.drive_fault or readings.slew_age_ms > 1000
+
+
+def test_silence_is_shown_until_the_drive_answers_again(bus):
+    drive, bus.tamper = make_drive(bus), lambda _: b""
+    readings = run(drive, 2)
+    assert (readings.bus_code, readings.bus_register) == (NO_ANSWER, REFERENCE)
+    bus.tamper = lambda reply: reply
+    assert run(drive, 2).bus_code == 0
+
+
+def test_function_16_writes_reference_and_control_words(bus):
+    drive = make_drive(bus, write_function=16, **CONTROLLED)
+    run(drive, 5)
+    assert not run(drive, 1, -20_000).drive_fault
+    assert (bus.get(REFERENCE), bus.get(CONTROL)) == (65536 - 2000, 15)
+    assert {request[1] for request in bus.requests} == {3, 16}
+
+
+UNSIGNED = {"control_register": CONTROL, "stop_word": 1, "forward_word": 18, "reverse_word": 34}
+
+
+def turning(requests):
+    """The signed speed of such a drive after each write that it gets."""
+    word = reference = 0
+    for request in requests:
+        if request[1] != 3:
+            value = int.from_bytes(request[-4:-2])
+            word, reference = (value, reference) if request[3] == CONTROL else (word, value)
+            yield reference * {18: 1, 34: -1}.get(word, 0)
+
+
+@pytest.mark.parametrize("function", [6, 16])
+def test_an_unsigned_reference_reverses_through_zero_by_its_words(bus, function):
+    drive = make_drive(bus, write_function=function, **UNSIGNED)
+    assert not run(drive, 2).drive_fault
+    assert bus.get(CONTROL) == 0
+    for command, word in ((-20_000, 34), (-600_000, 34), (5000, 18), (0, 18), (-5000, 34)):
+        run(drive, 1, command)
+        assert (bus.get(REFERENCE), bus.get(CONTROL)) == (abs(command) // 10, word)
+    assert [speed for speed in turning(bus.requests) if speed] == [-2000, -60_000, 500, -500]
+    drive.halt()
+    assert (bus.get(REFERENCE), bus.get(CONTROL)) == (0, 1)
+
+
+def test_an_unsigned_reference_stays_zero_until_its_direction_is_echoed(bus):
+    drive = make_drive(bus, **UNSIGNED)
+    run(drive, 2, 5000)
+    bus.tamper = lambda reply: b"" if reply[1:4] == bytes([6, 0, CONTROL]) else reply
+    run(drive, 5, -5000)
+    assert bus.get(REFERENCE) == 0
+
+
+@pytest.mark.parametrize(
+    ("keys", "wrap"),
+    [
+        ({"position_words": 1, "position_wraps_at": 65_536}, 65_536),
+        ({"position_words": 1, "position_wraps_at": 36_000}, 36_000),
+        ({"position_wraps_at": 2**32}, 2**32),
+        ({"position_wraps_at": 1_000_000, "low_word_first": True}, 1_000_000),
+        ({"position_restarts": True}, 2**32),
+    ],
+)
+@pytest.mark.parametrize("first", [0, 0.5])
+def test_a_counted_position_is_followed_across_its_wrap_both_ways(bus, keys, wrap, first):
+    drive = make_drive(bus, **keys)
+    for way in (0, *range(-9000, -90_000, -9000), *range(-80_000, 90_000, 17_000)):
+        words = divmod((int(first * wrap) + way) % wrap, 65_536)[
+            2 - keys.get("position_words", 2) :
+        ]
+        bus.set(POSITION, *words[:: -1 if keys.get("low_word_first") else 1])
+        readings = run(drive, 1)
+        assert (readings.slew, readings.slew_lost) == (way, False)
+
+
+@pytest.mark.parametrize(("keys", "lost"), [({}, False), ({"position_restarts": True}, True)])
+def test_a_silent_drive_may_have_restarted_its_count(bus, keys, lost):
+    drive = make_drive(bus, **keys)
+    run(drive, 2)
+    bus.tamper = lambda _: b""
+    assert any(run(drive, 1).slew_lost for _ in range(3)) == lost

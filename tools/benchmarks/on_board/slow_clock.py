@@ -77,6 +77,8 @@ class Meter:
 class Host:
     """One client. Its methods are generators, which yield while they wait."""
 
+    padding = 1
+
     def __init__(self, pico: Pico, line: Uart, client: int) -> None:
         self._clock, self._line, self._client = pico.clock, line, client
 
@@ -91,7 +93,7 @@ class Host:
         body = struct.pack("<BBHH", 1, kind, self._client, 1) + payload
         pieces = (body + struct.pack("<I", binascii.crc32(body))).split(b"\0")
         frame = b"\0" + b"".join(bytes([len(piece) + 1]) + piece for piece in pieces) + b"\0"
-        self._line.inward.put(frame + bytes(-len(frame) % 16))
+        self._line.inward.put(frame + bytes(-len(frame) % self.padding))
         heard = b""
         while b"\0" not in heard:
             yield
@@ -212,6 +214,7 @@ def play_round(setup_path: str) -> None:
     pico.clock.pause(meter.read())
     pico.start(assemble, console_port, setup["folder"])
 
+    Host.padding = 16 if setup["released"] else 1
     scene, loop = Scene(pico, setup["table"], setup["usb"]), pico.loop
     watcher, journal = scene.watch(), loop.controller.journal
     for _ in getattr(scene, setup["scene"])():

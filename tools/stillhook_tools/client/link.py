@@ -89,7 +89,8 @@ class Link:
         self._sequence = (self._sequence + 1) & 0xFFFF
         header = struct.pack(protocol.HEADER, protocol.VERSION, kind, self._client, self._sequence)
         self._encoder.body[: len(header) + len(payload)] = header + payload
-        return header, bytes(self._encoder.encode(len(header) + len(payload)))
+        # The encoder pads a frame with zeros, each of which a board would have to read.
+        return header, bytes(self._encoder.encode(len(header) + len(payload))).rstrip(b"\0") + b"\0"
 
     def _exchange(self, frame: bytes, address: bytes, wait: float) -> bytes | None:
         try:
