@@ -1,5 +1,6 @@
 """Keep the 20 Hz deadlines, and do all else in the time between them."""
 
+from stillhook_edge import collect_after
 from stillhook_shared import protocol
 from stillhook_shared.table import TICK_MS
 
@@ -23,6 +24,7 @@ class Loop:
     ) -> None:
         self.controller, self._server = controller, server
         self._clock, self._watchdog = clock, watchdog
+        collect_after(-1)
         self._then = clock.ticks_ms()
         self._overdue_ms = self._unserved_ms = self._unworked_ms = 0
         self._ticked = self._links_turn = False

@@ -13,6 +13,7 @@ import pytest
 
 from benchmarks.board import PROGRAMS, WIRING, board_folder, run_on_board, wired
 from benchmarks.controller import fuzz_outcomes
+from benchmarks.slow_board import many_sheets
 from stillhook_shared import protocol
 from stillhook_tools.board.compiling import BOARD_PACKAGES, compile_into
 from stillhook_tools.virtual.interpreter import BOARD_HEAP_KIB, UNIX_HEAP_KIB
@@ -100,6 +101,16 @@ def test_the_heap_that_tests_grant_is_no_more_than_the_boards_budget(folder, sav
     small = int(*on_32_bits(*steps("/board", f"/{Path(table).name}")))
     large = int(run_on_board("\n".join(steps(folder, table))))
     assert 0 < small / 1024 / BOARD_HEAP_KIB <= large / 1024 / UNIX_HEAP_KIB < 1
+
+
+def test_a_table_of_64_sheets_replaces_another_within_the_heap(folder, saved):
+    table = saved(many_sheets(plain_table(), 64))
+    program = f"""
+        from benchmarks.on_board.rig import Rig
+        rig = Rig({folder!r})
+        print(rig.flash({table!r}), rig.flash({table!r}))
+    """
+    assert run_on_board(program, UNIX_HEAP_KIB).split() == [repr(b"\1")] * 2
 
 
 def test_a_power_cut_at_every_flash_operation(folder, saved):

@@ -1,6 +1,5 @@
 """The real controller on a simulated crane, tick by tick in this process, with no link or clock."""
 
-import gc
 import math
 import random
 import tempfile
@@ -62,8 +61,6 @@ class Site:
         if table:
             (folder / "table_a").write_bytes(table)
             (folder / "slots").write_text("a-")
-        # Each motion starts with a collection, which need not walk all that this process holds.
-        gc.freeze()
         self.restart()
 
     def restart(self) -> None:

@@ -59,7 +59,8 @@ class ConsolePort:
         self._readable.register(reader, select.POLLIN)
         self._writable.register(writer, select.POLLOUT)
         # The first `ipoll` allocates its result.
-        for poll in (self._readable, self._writable):
+        polls: Any = self._readable, self._writable
+        for poll in polls:
             poll.ipoll(0)
 
     def receive(self, buffer: bytearray, promised: int) -> int:

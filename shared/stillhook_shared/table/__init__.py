@@ -21,7 +21,7 @@ DIGEST_BYTES = 32
 RECORD = "<IIIIi"
 RECORD_BYTES = 20
 ESCAPE = 0x80
-_SHEET_NUMBERS = 12
+_SHEET_NUMBERS, _SHEETS_PER_BLOCK = 12, 8
 
 
 def finish(steps: "Steps") -> None:
@@ -101,32 +101,43 @@ class Sheet:
 class Sheets:
     """Keeps a few numbers of each sheet, so that many take little memory and any opens at once."""
 
-    def __init__(self, file: "File") -> None:
-        self._file, self._numbers = file, array("i")
+    def __init__(self, file: "File", count: int) -> None:
+        self._file, self._count = file, count
+        # In small blocks, which fit a heap that is in pieces.
+        sizes = [
+            min(count - first, _SHEETS_PER_BLOCK) for first in range(0, count, _SHEETS_PER_BLOCK)
+        ]
+        self._blocks = [array("i", range(size * _SHEET_NUMBERS)) for size in sizes]
 
     def __len__(self) -> int:
-        return len(self._numbers) // _SHEET_NUMBERS
+        return self._count
 
     def __getitem__(self, index: int) -> Sheet:
-        at = range(0, len(self._numbers), _SHEET_NUMBERS)[index]
-        return Sheet(self._file, self._numbers[at : at + _SHEET_NUMBERS])
+        block, at = self._place(range(self._count)[index])
+        return Sheet(self._file, block[at : at + _SHEET_NUMBERS])
 
     def holding(self, rope_mm: int) -> int:
         """The sheet whose band has this length furthest from its ends, or -1."""
-        numbers, most, best = self._numbers, 0, -1
-        for at in range(0, len(numbers), _SHEET_NUMBERS):
-            if numbers[at + 1] + most <= rope_mm <= numbers[at + 2] - most:
-                most, best = min(rope_mm - numbers[at + 1], numbers[at + 2] - rope_mm), at
-        return best // _SHEET_NUMBERS
+        index, most, best = 0, 0, -1
+        for block in self._blocks:
+            for at in range(1, len(block), _SHEET_NUMBERS):
+                if block[at] + most <= rope_mm <= block[at + 1] - most:
+                    most, best = min(rope_mm - block[at], block[at + 1] - rope_mm), index
+                index += 1
+        return best
 
     def ropes(self) -> "tuple[int, int]":
         """The shortest and the longest of any band."""
-        places = range(0, len(self._numbers), _SHEET_NUMBERS)
-        return min([self._numbers[at + 1] for at in places]), max(
-            [self._numbers[at + 2] for at in places]
-        )
+        shortest, longest = MAX_ROPE_MM, 0
+        for block in self._blocks:
+            for at in range(1, len(block), _SHEET_NUMBERS):
+                shortest, longest = min(shortest, block[at]), max(longest, block[at + 1])
+        return shortest, longest
 
-    def read_next(self, reader: Reader) -> "Steps":
+    def _place(self, index: int) -> "tuple[array[int], int]":
+        return self._blocks[index // _SHEETS_PER_BLOCK], index % _SHEETS_PER_BLOCK * _SHEET_NUMBERS
+
+    def read(self, index: int, reader: Reader) -> "Steps":
         fields = Fields(reader)
         yield from fields.find(
             "a sheet",
@@ -150,10 +161,10 @@ class Sheets:
         samples_at, samples = fields.span("samples", 1)
         if knots < 2 or refs != knots * (knots if layout == "pair" else 1):
             raise malformed("%d refs do not suit %d knots" % (refs, knots))
-        numbers = (rope,) + band + (period, knots_at, knots, refs_at) + records
-        self._numbers.extend(
-            array("i", numbers + (samples_at, samples_at + samples, layout == "pair"))
-        )
+        numbers: tuple[int, ...] = (rope,) + band + (period, knots_at, knots, refs_at) + records
+        numbers += (samples_at, samples_at + samples, layout == "pair")
+        block, at = self._place(index)
+        block[at : at + _SHEET_NUMBERS] = array("i", numbers)
         reader.position = end
         yield
 
@@ -208,9 +219,9 @@ class Table:
         count = top.at("sheets").expect(ARRAY, "sheets")
         if not 1 <= count <= MAX_SHEETS:
             raise malformed("it has %d sheets, not 1 to %d" % (count, MAX_SHEETS))
-        self.sheets = Sheets(self._file)
-        for _ in range(count):
-            yield from self.sheets.read_next(reader)
+        self.sheets = Sheets(self._file, count)
+        for index in range(count):
+            yield from self.sheets.read(index, reader)
 
     def travel_urad(self, total: int) -> int:
         """How far the crane slews for a profile whose counts add up to `total`."""

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from stillhook_shared.hints import File, Hash, Steps
     from stillhook_shared.table import Sheet, Table
 
-CHUNK_BYTES = 1024
+CHUNK_BYTES = 512
 _SAMPLES_PER_STEP = 56
 
 

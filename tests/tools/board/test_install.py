@@ -177,6 +177,7 @@ def test_a_refusal_leaves_the_earlier_runtime_running_and_unchanged(board, cli, 
     assert "enable_pin: pin 24 is used inside a Pico" in refusal
     assert "edges a second" in refusal
     with Crane(port) as crane:
+        wait_until(lambda: crane.status()["state"] != "checking")
         assert (crane.status()["state"], crane.status()["fault"]) == ("no_table", None)
     assert files(root) == before
 
