@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from stillhook.config import RecordingsSection
 from stillhook.errors import RecordingError
-from stillhook.recordings import clock
-from stillhook.recordings.cells import numbers, refuse_mixed_marks
-from stillhook.recordings.formats import read_sheet
+from stillhook.recordings.formats import clock
+from stillhook.recordings.formats.cells import numbers, refuse_mixed_marks
+from stillhook.recordings.formats.detection import read_sheet
+from stillhook.recordings.formats.limits import MAX_SPAN_S
+from stillhook.recordings.formats.sheet import Column, Sheet
 from stillhook.recordings.labels import bare_unit, channel_of, si_factor, split_label, usual_units
-from stillhook.recordings.limits import MAX_SPAN_S
-from stillhook.recordings.sheet import Column, Sheet
 from stillhook.run import Array
 
 SLOWEST_STEP_S = 0.21

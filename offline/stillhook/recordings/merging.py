@@ -10,7 +10,7 @@ import numpy as np
 from stillhook.config import Config, RecordingsSection
 from stillhook.errors import RecordingError
 from stillhook.files import refuse_overwrite, write_columns
-from stillhook.recordings.clock import DAY_S, is_epoch
+from stillhook.recordings.formats.clock import DAY_S, is_epoch
 from stillhook.recordings.labels import channel_of, split_label
 from stillhook.recordings.load import checked_runs
 from stillhook.recordings.log import Log, read_log

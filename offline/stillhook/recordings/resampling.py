@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from stillhook.recordings.limits import MAX_PIECES
+from stillhook.recordings.formats.limits import MAX_PIECES
 from stillhook.recordings.log import SLOWEST_STEP_S, Signal
 from stillhook.run import CHANNELS, TICK_S, Array, Run
 

@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from stillhook.recordings.cells import MISSING
-from stillhook.recordings.sheet import Column, Sheet
+from stillhook.recordings.formats.cells import MISSING
+from stillhook.recordings.formats.sheet import Column, Sheet
 from stillhook.run import Array
 
 # Counted from: anywhere, 1970 in UTC, 1970 in an unstated zone, midnight in an unstated zone.

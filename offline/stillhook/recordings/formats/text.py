@@ -8,10 +8,10 @@ from pathlib import Path
 from stillhook.config import RecordingsSection
 from stillhook.errors import RecordingError
 from stillhook.files import decode
-from stillhook.recordings.cells import is_value
-from stillhook.recordings.layout import COMMENT_MARKS, HEAD_ROWS, Row, arrange
-from stillhook.recordings.limits import MAX_CELLS, MAX_ROWS, refuse_over
-from stillhook.recordings.sheet import Sheet
+from stillhook.recordings.formats.cells import is_value
+from stillhook.recordings.formats.layout import COMMENT_MARKS, HEAD_ROWS, Row, arrange
+from stillhook.recordings.formats.limits import MAX_CELLS, MAX_ROWS, refuse_over
+from stillhook.recordings.formats.sheet import Sheet
 
 MAX_LINE_CHARACTERS = 100_000
 

@@ -7,9 +7,9 @@ from typing import Any
 
 from stillhook.config import RecordingsSection
 from stillhook.errors import RecordingError
-from stillhook.recordings.layout import Row, arrange, find_header
-from stillhook.recordings.limits import MAX_CELLS, MAX_ROWS, refuse_over
-from stillhook.recordings.sheet import Sheet
+from stillhook.recordings.formats.layout import Row, arrange, find_header
+from stillhook.recordings.formats.limits import MAX_CELLS, MAX_ROWS, refuse_over
+from stillhook.recordings.formats.sheet import Sheet
 
 
 def read_workbook(path: Path, data: bytes, settings: RecordingsSection) -> Sheet:

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from stillhook.config import RecordingsSection
 from stillhook.errors import RecordingError
+from stillhook.recordings.formats.limits import MAX_CELLS, MAX_ROWS, refuse_over
+from stillhook.recordings.formats.mat_guard import check_mat
+from stillhook.recordings.formats.sheet import Column, Sheet, given_labels
 from stillhook.recordings.labels import channel_of
-from stillhook.recordings.limits import MAX_CELLS, MAX_ROWS, refuse_over
-from stillhook.recordings.mat_guard import check_mat
-from stillhook.recordings.sheet import Column, Sheet, given_labels
 
 Named = list[tuple[str, NDArray[Any]]]
 

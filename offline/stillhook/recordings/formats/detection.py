@@ -7,11 +7,11 @@ from pathlib import Path
 from stillhook.config import RecordingsSection
 from stillhook.errors import RecordingError
 from stillhook.files import read_bytes
-from stillhook.recordings.arrays import read_hdf5, read_mat, read_npz
-from stillhook.recordings.limits import MAX_BYTES, archive_members
-from stillhook.recordings.sheet import Sheet
-from stillhook.recordings.text import read_text
-from stillhook.recordings.workbook import read_workbook
+from stillhook.recordings.formats.arrays import read_hdf5, read_mat, read_npz
+from stillhook.recordings.formats.limits import MAX_BYTES, archive_members
+from stillhook.recordings.formats.sheet import Sheet
+from stillhook.recordings.formats.text import read_text
+from stillhook.recordings.formats.workbook import read_workbook
 
 _HDF5 = b"\x89HDF"
 

@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from stillhook.recordings.limits import MAX_BYTES, MAX_CELLS, refuse_over
+from stillhook.recordings.formats.limits import MAX_BYTES, MAX_CELLS, refuse_over
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15

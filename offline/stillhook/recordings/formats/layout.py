@@ -5,10 +5,10 @@ from pathlib import Path
 
 from stillhook.config import RecordingsSection
 from stillhook.errors import RecordingError
-from stillhook.recordings.cells import MISSING, is_value
+from stillhook.recordings.formats.cells import MISSING, is_value
+from stillhook.recordings.formats.limits import MAX_CELLS, MAX_COLUMNS, refuse_over
+from stillhook.recordings.formats.sheet import Column, Sheet, given_labels
 from stillhook.recordings.labels import channel_of, is_unit
-from stillhook.recordings.limits import MAX_CELLS, MAX_COLUMNS, refuse_over
-from stillhook.recordings.sheet import Column, Sheet, given_labels
 
 Row = tuple[int, list[str]]
 

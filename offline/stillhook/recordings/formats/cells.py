@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from stillhook.recordings.sheet import Column, Sheet
+from stillhook.recordings.formats.sheet import Column, Sheet
 from stillhook.run import Array
 
 MISSING = {"", "-", "--", "nan", "na", "n/a", "null", "none", "nat"}
