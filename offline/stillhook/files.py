@@ -12,6 +12,9 @@ import numpy as np
 from stillhook.errors import StillhookError
 from stillhook.run import Array
 
+# A last column of ones. Unlike a unit row or a comment, it leaves names and numbers as they are.
+SI_MARK = "si_units"
+
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -102,9 +105,10 @@ def write_atomically(path: Path, data: bytes) -> None:
 
 
 def write_columns(path: Path, columns: Mapping[str, Array]) -> None:
-    """Write numbers as CSV under a header row."""
+    """Write channels in SI units as CSV, under a header row and with the mark that says so."""
     rows = np.column_stack(list(columns.values())) + 0.0
-    lines = [",".join(columns), *(",".join(f"{x:.10g}" for x in row) for row in rows.tolist())]
+    lines = [",".join([*columns, SI_MARK])]
+    lines += [",".join(f"{x:.10g}" for x in (*row, 1)) for row in rows.tolist()]
     write_atomically(path, ("\n".join(lines) + "\n").encode())
 
 

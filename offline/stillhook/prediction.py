@@ -6,11 +6,10 @@ from pathlib import Path
 from stillhook import cache, paper
 from stillhook.checking import assess
 from stillhook.config import Config
-from stillhook.errors import RecordingError
 from stillhook.files import refuse_overwrite
 from stillhook.parallel.workers import on_one_thread
 from stillhook.recordings import load_runs, recording_paths, write_run
-from stillhook.recordings.load import read_opening
+from stillhook.recordings.opening import read_opening
 from stillhook.run import Run
 
 KNOWN_SAMPLES = 20
@@ -20,12 +19,7 @@ def predict(config: Config, recording: str | Path, out: str | Path | None = None
     """The run as the configured method's model expects it; written as CSV if `out` is given."""
     if out is not None:
         refuse_overwrite(Path(out), [Path(recording), config.path, *recording_paths(config)])
-    run, *more = read_opening(recording, config.recordings, KNOWN_SAMPLES)
-    if more or len(run) <= KNOWN_SAMPLES:
-        raise RecordingError(
-            f"{recording} must be one unbroken run of over {KNOWN_SAMPLES} samples; "
-            "cut out such a stretch"
-        )
+    run = read_opening(recording, config.recordings, KNOWN_SAMPLES)
     runs = load_runs(config)
     model = assess(runs, config.crane).require_model()
     if config.planner.method == "paper":

@@ -1,6 +1,7 @@
 """One uninterrupted stretch of crane data, sampled at the controller's tick."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -23,13 +24,26 @@ def slew_before(commands: Array, start: float = 0.0) -> Array:
     return start + (np.cumsum(commands) - commands) * TICK_S
 
 
+@dataclass(frozen=True)
+class Source:
+    """The column that a channel was read from. `unit` is empty where nothing states one.
+
+    `scale` includes a flip. `named` tells that the configuration chose the column.
+    """
+
+    label: str
+    unit: str = ""
+    scale: float = 1.0
+    named: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Run:
     """Sample k holds the angles at the start of tick k and the command held during that tick.
 
     In the paper's symbols: radial θ₁, tangential θ₂, slew θ₄ (rad), velocity θ̇₄ (rad/s).
     `sample_period_s` is the mean step of the file that it came from, and `notes` tell what
-    reading it changed.
+    reading it changed. `sources` is keyed by channel.
     """
 
     name: str
@@ -39,6 +53,7 @@ class Run:
     slew: Array
     sample_period_s: float = TICK_S
     notes: tuple[str, ...] = ()
+    sources: Mapping[str, Source] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.velocity)

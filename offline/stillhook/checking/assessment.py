@@ -8,6 +8,7 @@ import numpy as np
 
 from stillhook import cache
 from stillhook.checking import findings as rules
+from stillhook.checking import readings
 from stillhook.checking.findings import Finding
 from stillhook.checking.held_out import prediction_errors
 from stillhook.checking.single import Swing, measure_swing, noise_of
@@ -17,6 +18,7 @@ from stillhook.experiments.excitation import stated_period
 from stillhook.parallel.workers import on_one_thread
 from stillhook.run import TICK_S, Run
 from stillhook.world import WorldModel
+from stillhook.world.delay import WELL_DRIVEN, sway_delay, with_sway_delay
 from stillhook.world.drive import Drive, fit_drive
 from stillhook.world.frame import to_world
 from stillhook.world.kernel import rough_period
@@ -24,12 +26,13 @@ from stillhook.world.learn import MIN_PERIODS_PER_RUN
 
 AMPLE_S = 290.0
 AMPLE_PERIODS = 60
-# A run's own figures count only where the commands explain this share of the sway, and where
-# the boom slews this far out of the encoder's noise.
-WELL_DRIVEN = 0.5
+# A run's own drive figures count only where the boom slews this far out of the encoder's noise.
 CLEAR_SLEW = 20.0
 
-_COLUMNS = "swing_period_s excitation sway_rms_rad drive_gain drive_lag_s prediction_error_rad"
+_COLUMNS = (
+    "swing_period_s excitation sway_rms_rad sway_delay_s drive_gain drive_lag_s "
+    "prediction_error_rad"
+)
 
 
 @dataclass
@@ -64,6 +67,10 @@ def assess(runs: Sequence[Run], crane: CraneSection, reuse_model: bool = True) -
             else None,
             **dict.fromkeys(_COLUMNS.split()),
             "notes": list(run.notes),
+            "channels": {
+                channel: {"column": source.label, "unit": source.unit, "scale": source.scale}
+                for channel, source in run.sources.items()
+            },
         }
         for run in runs
     ]
@@ -91,7 +98,12 @@ def _examine_runs(
         if row["duration_s"] < MIN_PERIODS_PER_RUN * common:
             continue
         usable.append((run, row))
-        swing = _own_swing(run, drive, common)
+        row["sway_delay_s"] = sway_delay(run, drive, common)
+    usual = with_sway_delay(drive, [row["sway_delay_s"] for _, row in usable])
+    for run, row in usable:
+        own_delay = row["sway_delay_s"]
+        timed = usual if own_delay is None else with_sway_delay(drive, [own_delay])
+        swing = _own_swing(run, timed, common)
         row |= {"excitation": swing.explained, "sway_rms_rad": swing.rms_rad}
         swings.append((run.name, swing))
         if swing.period_is_clear:
@@ -109,13 +121,20 @@ def _examine_runs(
                 gains.append((run.name, own.measured_gain))
 
     found = result.findings
-    found += rules.degrees_as_radians(swings, crane)
+    found += readings.degrees_as_radians(swings, crane, runs)
     if swings and not found:
         found += rules.wrong_axes(swings)
     if not found:
+        result.overall["implied_tip_radius_m"] = readings.implied_radius(swings)
+        delays = [(run.name, row["sway_delay_s"]) for run, row in usable]
+        found += readings.sway_size(swings, crane, runs)
+        found += readings.sway_timing([(n, d) for n, d in delays if d is not None], common)
+        found += readings.measured_speed(runs, [row["drive_lag_s"] for row in result.runs])
         found += rules.disagreeing_periods(clear)
         found += rules.outliers(leans, rules.LEAN_DISAGREES, "sway per acceleration")
         found += rules.outliers(gains, 1 + rules.GAINS_DISAGREE, "drive's gain")
+    if usual.sway_delay_s:
+        found.append(readings.corrected_delay(usual.sway_delay_s))
     if short := [row["name"] for row in result.runs if row["excitation"] is None]:
         message = f"{rules.named(short)}: too short to show the swing, and left out"
         found.append(Finding("warn", message, f"Record runs of {5 * common:.0f} s or more."))
@@ -153,6 +172,7 @@ def _examine_model(
     runs, rows = zip(*usable, strict=True)
     for row, error in zip(rows, prediction_errors(model, runs), strict=True):
         row["prediction_error_rad"] = error
+    result.findings += readings.radial_size(model, runs)
     weights = [row["duration_s"] for row in rows]
     sway, noise, error = (
         float(np.sqrt(np.average([row[key] ** 2 for row in rows], weights=weights)))
@@ -172,9 +192,11 @@ def _examine_model(
         "drive_gain": drive.measured_gain,
         "drive_gain_used": drive.gain,
         "drive_lag_s": round(drive.lag_s + drive.delay_s, 3),
+        "sway_delay_corrected_s": drive.sway_delay_s,
         "slew_noise_rad": float(np.median([np.std(r.slew - drive.follow(r)[:-1]) for r in runs])),
     }
-    result.findings += rules.of_model(model, rope_length_m, error / sway)
+    scale = readings.scale_key(runs, drive.measured_gain, "velocity")
+    result.findings += rules.of_model(model, rope_length_m, error / sway, scale)
     ample = max(AMPLE_S, AMPLE_PERIODS * model.period_s)
     if sum(weights) < ample:
         result.findings.append(

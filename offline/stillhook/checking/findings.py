@@ -7,11 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from stillhook.checking.single import Axes, Swing
-from stillhook.config import CraneSection
+from stillhook.checking.single import Swing
 from stillhook.experiments.excitation import stated_period
-from stillhook.run import GRAVITY
 from stillhook.world import WorldModel
+from stillhook.world.one_mode import Axes
 
 # Another reading of the axes must leave at most this share of the error.
 AXES_EVIDENCE = 0.6
@@ -20,8 +19,6 @@ PERIODS_DISAGREE = 0.025
 LEAN_DISAGREES = 1.6
 GAINS_DISAGREE = 0.05
 NOTABLE_PERIOD = 0.02
-# With no tip radius stated, it may be this many rope lengths.
-MAX_REACH = 60
 MAX_NAMED = 4
 
 
@@ -54,26 +51,6 @@ def wrong_axes(swings: Sequence[tuple[str, Swing]]) -> Iterator[Finding]:
         )
         suspects[pooled if like_all else own].append(name)
     yield from (_axes_finding(axes, names) for axes, names in suspects.items() if axes != Axes())
-
-
-def degrees_as_radians(
-    swings: Sequence[tuple[str, Swing]], crane: CraneSection
-) -> Iterator[Finding]:
-    """One axis out of scale with the other, or both out of scale with the tip radius."""
-    longest = 10 * crane.tip_radius_m if crane.tip_radius_m else MAX_REACH * crane.rope_length_m
-    suspects = defaultdict(list)
-    for name, swing in swings:
-        if swing.in_degrees:
-            suspects[swing.in_degrees].append(name)
-        elif swing.explained > 0.5 and swing.lean * GRAVITY > longest:
-            suspects["tangential"].append(name)
-    for axis, names in suspects.items():
-        yield Finding(
-            "fail",
-            f"{named(names)}: column {axis} is far too large for radians",
-            f'If it is in degrees, say so in the header or with units = {{ {axis} = "deg" }} under '
-            "[recordings], for each sway axis that is; else state the true tip_radius_m.",
-        )
 
 
 def _better_axes(misfits: Mapping[Axes, float], evidence: float) -> Axes:
@@ -128,8 +105,10 @@ def outliers(values: Sequence[tuple[str, float]], factor: float, what: str) -> I
         )
 
 
-def of_model(model: WorldModel, rope_length_m: float, unexplained: float) -> Iterator[Finding]:
-    """`unexplained` is the held-out prediction error as a share of the sway."""
+def of_model(
+    model: WorldModel, rope_length_m: float, unexplained: float, scale: str
+) -> Iterator[Finding]:
+    """`unexplained` is the held-out error as a share of the sway; `scale` would undo the gain."""
     more = "Record more runs from `stillhook excite`, with new seeds."
     for what, value, warn, fail in (
         ("the size of the sway is uncertain by", model.accuracy.sway, 0.08, 0.2),
@@ -149,7 +128,8 @@ def of_model(model: WorldModel, rope_length_m: float, unexplained: float) -> Ite
         yield Finding(
             "fail" if abs(gain - 1) > 0.25 else "warn",
             f"the boom slews {gain:.2f} times as far as commanded",
-            "Check the sample period, and the scaling of drive and encoder.",
+            "Check the sample period, and the scaling of drive and encoder. If the command is "
+            f"logged in other units than the controller will send, {scale} would fit.",
         )
     quicker = stated_period(rope_length_m) / model.period_s - 1
     if abs(quicker) > NOTABLE_PERIOD:

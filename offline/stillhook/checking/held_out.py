@@ -16,6 +16,8 @@ def prediction_errors(model: WorldModel, runs: Sequence[Run]) -> list[float]:
     """Per run, the rms error of the total sway over four periods, from the period before them."""
     period = round(model.period_s / TICK_S)
     tracks, _ = level([to_world(run, model.drive) for run in runs], model.period_s)
+    known = period + max(round(model.drive.sway_delay_s / TICK_S), 0)
+    known = min(known, 2 * period)
     folds = spread.folds([len(run) for run in runs])
     _, others = polish(model, [[tracks[run][part] for run, part in fold] for fold in folds])
     squares: list[list[float]] = [[] for _ in runs]
@@ -25,6 +27,6 @@ def prediction_errors(model: WorldModel, runs: Sequence[Run]) -> list[float]:
             for rows in np.array_split(
                 samples, max(len(samples) // (PIECE_IN_PERIODS * period), 1)
             ):
-                miss = other.predict(Run("", *rows.T), period).samples - rows
-                squares[index] += np.sum(miss[period:, 1:3] ** 2, axis=1).tolist()
+                miss = other.predict(Run("", *rows.T), known).samples - rows
+                squares[index] += np.sum(miss[known:, 1:3] ** 2, axis=1).tolist()
     return [float(np.sqrt(np.mean(values))) for values in squares]

@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from stillhook.config.base import NonNegative, Positive, Section
 from stillhook.config.controller import ControllerSection
+from stillhook.run import CHANNELS
 
 RopeLength = Annotated[float, Field(ge=0.1, le=200)]
 
@@ -47,7 +48,10 @@ class RopeGroup(Section):
 
 
 class RecordingsSection(Section):
-    """`names` and `units` are keyed by channel; a unit that a file states wins over `units`."""
+    """`names`, `units` and `scale` are keyed by channel.
+
+    A unit that a file states wins over `units`; `scale` applies after either.
+    """
 
     files: list[str] = Field(default_factory=list)
     groups: list[RopeGroup] = Field(default_factory=list)
@@ -56,6 +60,7 @@ class RecordingsSection(Section):
     names: dict[str, str] = Field(default_factory=dict)
     units: dict[str, str] = Field(default_factory=dict)
     flip: list[Literal["velocity", "radial", "tangential", "slew"]] = Field(default_factory=list)
+    scale: dict[str, float] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _names_some_files(self) -> Self:
@@ -73,6 +78,16 @@ class RecordingsSection(Section):
             if not text.strip():
                 raise ValueError(f"{key} is empty; fill it in or remove it")
         return entries
+
+    @field_validator("scale")
+    @classmethod
+    def _factors_by_channel(cls, factors: dict[str, float]) -> dict[str, float]:
+        for key, factor in factors.items():
+            if key not in CHANNELS:
+                raise ValueError(f"unknown key {key}; use {', '.join(CHANNELS)}")
+            if not 1e-12 <= abs(factor) <= 1e12:
+                raise ValueError(f"{key} must be a factor between 1e-12 and 1e12, of either sign")
+        return factors
 
 
 class Limits(Section):

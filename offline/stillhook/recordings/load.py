@@ -2,7 +2,6 @@
 
 import glob
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +9,18 @@ import numpy as np
 from stillhook.config import Config, RecordingsSection
 from stillhook.errors import RecordingError
 from stillhook.files import write_columns
+from stillhook.recordings.following import best_fit
+from stillhook.recordings.holding import held
 from stillhook.recordings.log import Signal, read_log
-from stillhook.recordings.plausibility import check_drive, check_radial, check_signals, unit_remedy
+from stillhook.recordings.plausibility import (
+    check_drive,
+    check_radial,
+    check_signals,
+    scale_remedy,
+    unit_remedy,
+)
 from stillhook.recordings.resampling import resample
-from stillhook.run import CHANNELS, TICK_S, Run
+from stillhook.run import CHANNELS, Run, slew_before
 
 LOCK_FILE_PREFIXES = ("~$", ".~lock.")
 WILD_SPEED_RATIO = 20
@@ -43,10 +50,15 @@ def _read_all(paths: Sequence[Path], config: Config) -> list[Run]:
             if peak > max(WILD_SPEED_RATIO * limit, 0.5):
                 raise RecordingError(
                     f"{path}: velocity reaches {peak:.3g} rad/s, {peak / limit:.0f} times "
-                    f"limits.speed_rad_s; {unit_remedy('velocity')}"
+                    f"limits.speed_rad_s; {unit_remedy('velocity')}{_scale_hint(run)}"
                 )
             runs.append(run)
     return runs
+
+
+def _scale_hint(run: Run) -> str:
+    gain = best_fit(slew_before(run.velocity), run.slew).gain
+    return "; " + scale_remedy("velocity", run.sources["velocity"], gain) if 0 < gain < 0.5 else ""
 
 
 def _paths_by_rope(config: Config) -> dict[float, list[Path]]:
@@ -82,35 +94,11 @@ def read_runs(path: str | Path, settings: RecordingsSection | None = None) -> li
     return [run for _, run in checked_runs(path.name, log.signals, log.notes)]
 
 
-def read_opening(path: str | Path, settings: RecordingsSection, known: int) -> list[Run]:
-    """Like `read_runs`, but the sway may be blank or constant after the first `known` ticks."""
-    path = Path(path)
-    log = read_log(path, settings, CHANNELS)
-    commands, signals = log.signals["velocity"], dict(log.signals)
-    until = commands.time[0] + (known - 0.5) * TICK_S
-    sway = (signals["radial"], signals["tangential"])
-    blank = all(len(set(signal.values[signal.time > until])) <= 1 for signal in sway)
-    if not blank or any(signal.time[0] >= until for signal in signals.values()):
-        return [run for _, run in checked_runs(path.name, signals, log.notes)]
-    check_signals({channel: _until(signal, until) for channel, signal in signals.items()})
-    for channel in CHANNELS[1:]:
-        seen = _until(signals[channel], until)
-        held = np.interp(commands.time, seen.time, seen.values)
-        signals[channel] = replace(seen, time=commands.time, values=held, rows=commands.rows)
-    return [run for _, run in resample(path.name, signals, log.notes)]
-
-
-def _until(signal: Signal, time: float) -> Signal:
-    early = signal.time < time
-    return replace(
-        signal, time=signal.time[early], values=signal.values[early], rows=signal.rows[early]
-    )
-
-
 def checked_runs(
     name: str, signals: Mapping[str, Signal], notes: list[str]
 ) -> list[tuple[float, Run]]:
     """The plausible runs in `signals`, each with the time of its first sample."""
+    signals = held(signals, notes)
     pieces = resample(name, signals, notes)
     check_signals(signals)
     for _, run in pieces:

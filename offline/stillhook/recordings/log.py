@@ -1,4 +1,4 @@
-"""Pick the channels out of a sheet, and bring them to SI units on a clock that runs forward."""
+"""Bring a sheet's channels to SI units on a clock that runs forward."""
 
 import math
 from collections.abc import Sequence
@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 
 from stillhook.config import RecordingsSection
 from stillhook.errors import RecordingError
+from stillhook.recordings.channels import pick, source_of
 from stillhook.recordings.formats import clock
 from stillhook.recordings.formats.cells import numbers, refuse_mixed_marks
 from stillhook.recordings.formats.detection import read_sheet
 from stillhook.recordings.formats.limits import MAX_SPAN_S
 from stillhook.recordings.formats.sheet import Column, Sheet
-from stillhook.recordings.labels import bare_unit, channel_of, si_factor, split_label, usual_units
-from stillhook.run import Array
+from stillhook.recordings.labels import si_factor
+from stillhook.run import Array, Source
 
 SLOWEST_STEP_S = 0.21
 FASTEST_STEP_S = 5e-5
@@ -30,8 +31,11 @@ class Signal:
     values: Array
     rows: NDArray[np.intp]
     sheet: Sheet
-    label: str
-    has_unit: bool
+    source: Source
+
+    @property
+    def label(self) -> str:
+        return self.source.label
 
     @property
     def step(self) -> float:
@@ -55,7 +59,7 @@ def read_log(
     path: Path, settings: RecordingsSection, needed: Sequence[str], optional: Sequence[str] = ()
 ) -> Log:
     sheet = read_sheet(path, settings)
-    columns = _pick(sheet, settings, needed, optional)
+    columns = pick(sheet, settings, needed, optional)
     refuse_mixed_marks(sheet, list(columns.values()))
     notes: list[str] = []
     timer = columns.pop("time", None)
@@ -81,77 +85,40 @@ def read_log(
             if channel in needed:
                 raise sheet.error("no readings; check the sensor and record again", column.label)
             continue
-        has_unit = bool(_unit(sheet, column, channel, settings))
+        source = source_of(sheet, column, channel, settings)
         log.signals[channel] = Signal(
-            time[valid] - log.start, values[channel][valid], valid, sheet, column.label, has_unit
+            time[valid] - log.start, values[channel][valid], valid, sheet, source
         )
     if "slew" in log.signals and _unwrap(log.signals["slew"].values):
         notes.append("Slew unwrapped at 360°.")
     return log
 
 
-def _pick(
-    sheet: Sheet, settings: RecordingsSection, needed: Sequence[str], optional: Sequence[str]
-) -> dict[str, Column]:
-    def candidates(channel: str) -> list[Column]:
-        return [c for c in sheet.columns if channel_of(c.label, settings.names) == channel]
-
-    picked = {}
-    for channel in ("time", *needed, *optional):
-        found = candidates(channel)
-        if not found and channel in settings.names:
-            # A mapping for other files must not hide a column that has the channel's own name.
-            found = [
-                column
-                for column in sheet.columns
-                if split_label(column.label)[0] == channel
-                and not channel_of(column.label, settings.names)
-            ]
-        if not found and channel == "time":
-            found = candidates("epoch")
-        example = f'names = {{ {channel} = "..." }} under [recordings]'
-        if len(found) > 1:
-            raise sheet.error(
-                f"both {found[0].label!r} and {found[1].label!r} could be {channel}; "
-                f"rename one, or choose with {example}"
-            )
-        if found:
-            picked[channel] = found[0]
-        elif channel in needed:
-            labels = ", ".join(repr(column.label[:40]) for column in sheet.columns[:20])
-            merge = "; if the camera logs apart, use `stillhook merge`" * (channel == "radial")
-            raise sheet.error(f"no column for {channel} among {labels}; set {example}{merge}")
-    return picked
-
-
-def _unit(sheet: Sheet, column: Column, channel: str, settings: RecordingsSection) -> str:
-    """The file's own unit, or else the configuration's; empty if neither gives one."""
-    stated = [unit for unit in (split_label(column.label)[1], bare_unit(column.unit)) if unit]
-    if not stated and channel in settings.units:
-        stated = [settings.units[channel]]
-    for unit in stated:
-        if si_factor(channel, unit) is None:
-            problem = f"unknown unit {unit!r} for {channel}; write {usual_units(channel)}"
-            raise sheet.error(problem, column.label)
-    if len({si_factor(channel, unit) for unit in stated}) > 1:
-        problem = f"the header says {stated[0]} and the unit row {stated[1]}; correct one"
-        raise sheet.error(problem, column.label)
-    return stated[0] if stated else ""
-
-
 def _in_si(
     sheet: Sheet, column: Column, channel: str, settings: RecordingsSection, notes: list[str]
 ) -> Array:
-    values, unit = numbers(sheet, column), _unit(sheet, column, channel, settings)
+    values, source = numbers(sheet, column), source_of(sheet, column, channel, settings)
+    unit = source.unit
     if not unit and channel in ("time", "epoch"):
         unit = clock.epoch_unit(np.fmax.reduce(values))
     factor = si_factor(channel, unit) or 1
     if factor != 1:
         notes.append(f"{channel.capitalize()} converted from {unit}.")
+    values = values * factor
+    valid = np.isfinite(values)
+    readings = values[valid]
+    if channel in ("radial", "tangential") and _centre(readings):
+        notes.append(f"{channel.capitalize()} unwrapped at 360°.")
+    # An encoder behind a gear wraps at its own turns, before the scale.
+    geared = channel == "slew" and abs(source.scale) != 1 and si_factor(channel, unit)
+    if geared and len(readings) and np.ptp(readings) < 1.01 * math.tau and _unwrap(readings):
+        notes.append("Slew unwrapped at 360° of its sensor.")
+    values[valid] = readings
     if channel in settings.flip:
         notes.append(f"Sign of {channel} flipped.")
-        factor = -factor
-    return values * factor
+    if channel in settings.scale:
+        notes.append(f"{channel.capitalize()} scaled by {settings.scale[channel]:g}.")
+    return values * source.scale
 
 
 def _seconds(
@@ -191,6 +158,18 @@ def _forward_rows(
         problem = f"the times span over the limit of {MAX_SPAN_S // 3600} h; split the file here"
         raise sheet.error(problem, label, rows[steps.argmax() + 1])
     return rows
+
+
+def _centre(sway: Array) -> bool:
+    """Join, in place, the halves of a swing that the sensor's wrap parts by a whole turn."""
+    if len(sway) < 2 or not 0.75 * math.tau < np.ptp(sway) < 1.01 * math.tau:
+        return False
+    centre = float(np.angle(np.exp(1j * sway).mean()))
+    joined = centre + (sway - centre + math.pi) % math.tau - math.pi
+    if np.ptp(joined) > math.pi / 2:
+        return False
+    sway[:] = joined
+    return True
 
 
 def _unwrap(slew: Array) -> bool:

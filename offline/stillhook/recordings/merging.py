@@ -30,7 +30,8 @@ def merge(
 ) -> list[Run]:
     """The runs in the time that both logs cover; written as one CSV if `out` is given.
 
-    `shift` seconds are added to the camera's clock. `config` lends its names, units and flips.
+    `shift` seconds are added to the camera's clock. `config` lends its names, units, scales
+    and flips.
     """
     paths = [Path(controller_log), Path(camera_log)]
     if out is not None:
@@ -109,18 +110,18 @@ def _adopt_epoch(log: Log) -> float:
 def _write(out: Path, pieces: list[tuple[float, Run]], settings: RecordingsSection) -> None:
     """Write so that the same configuration reads the same runs back.
 
-    It would apply its flips, names and units again, so signs and names are left as logged, and
-    units are stated.
+    It would apply its flips, scales and names again, so those are left as logged. Units are
+    stated.
     """
     first = pieces[0][0]
     time = np.concatenate([round((t - first) / TICK_S) * TICK_S + run.time for t, run in pieces])
     samples = np.vstack([run.samples for _, run in pieces]).T
-    columns = {}
+    columns, sources = {}, pieces[0][1].sources
     for channel, values in zip(("time", *CHANNELS), (time, *samples), strict=True):
         label = channel
         if channel_of(settings.names.get(channel, ""), {}) not in (None, channel):
             label = split_label(settings.names[channel])[0]
         if channel in settings.units:
             label += {"time": " [s]", "velocity": " [rad/s]"}.get(channel, " [rad]")
-        columns[label] = -values if channel in settings.flip else values
+        columns[label] = values / (sources[channel].scale if channel in sources else 1)
     write_columns(out, columns)

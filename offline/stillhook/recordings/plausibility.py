@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from stillhook.config import MAX_SPEED_RAD_S
+from stillhook.recordings.following import DRIVE_LAGS_S, best_fit, fit, slew_noise
 from stillhook.recordings.log import Signal
-from stillhook.run import TICK_S, Array, Run, slew_before
+from stillhook.run import TICK_S, Array, Run, Source, slew_before
 
 WILD_SWAY_RAD = 0.6
 WILD_SLEW_RAD = 63.0
@@ -15,7 +16,8 @@ CLEAR_TRAVEL_RAD = 0.02
 CLEAR_SPEED_CHANGE_RAD_S = 0.02
 STUCK_S = 2.0
 GAINS = (1 / 3, 3.0)
-DRIVE_LAGS_S = (0.0, 0.2, 0.5, 1.0, 2.0, 3.2, 5.0)
+# A sway sensor with one axis will do where the boom turns no further than this.
+STRAIGHT_RAD = 0.2
 
 
 def unit_remedy(channel: str) -> str:
@@ -26,20 +28,43 @@ def unit_remedy(channel: str) -> str:
     )
 
 
+def scale_remedy(channel: str, source: Source, factor: float) -> str:
+    """Offers the key that multiplies the channel by `factor` more than today."""
+    scale = abs(source.scale) * factor
+    return f"for a gear, Hz or volts, scale = {{ {channel} = {scale:.3g} }} would fit"
+
+
+def fitting_scale(channel: str, signals: Mapping[str, Signal]) -> str:
+    """For velocity or slew, the scale that makes one follow the other; empty if none does."""
+    velocity, slew = signals["velocity"], signals["slew"]
+    ticks = np.arange(
+        max(velocity.time[0], slew.time[0]), min(velocity.time[-1], slew.time[-1]), TICK_S
+    )
+    if len(ticks) * TICK_S < STUCK_S:
+        return ""
+    commands, seen = (np.interp(ticks, s.time, s.values) for s in (velocity, slew))
+    gain, likeness, _ = best_fit(slew_before(commands), seen)
+    if likeness < 0.9 or GAINS[0] < abs(gain) < GAINS[1] or not gain:
+        return ""
+    factor = abs(gain) if channel == "velocity" else 1 / abs(gain)
+    return "; " + scale_remedy(channel, signals[channel].source, factor)
+
+
 def check_signals(signals: Mapping[str, Signal]) -> None:
     """What the samples show as they stand in the file."""
     velocity, slew = signals["velocity"], signals["slew"]
-    _refuse_beyond(velocity, "velocity", velocity.values, MAX_SPEED_RAD_S * 1.001, "rad/s")
+    _refuse_beyond(signals, "velocity", velocity.values, MAX_SPEED_RAD_S * 1.001, "rad/s")
     for channel in ("radial", "tangential"):
         sway = signals[channel]
         swing = sway.values - np.median(sway.values)
-        _refuse_beyond(sway, channel, swing, WILD_SWAY_RAD, "rad of sway")
+        _refuse_beyond(signals, channel, swing, WILD_SWAY_RAD, "rad of sway")
     possible = SLEW_JUMP_RAD + MAX_SPEED_RAD_S * np.diff(slew.time)
     jumps = np.diff(slew.values)
-    _refuse_beyond(slew, "slew", np.append(0, jumps), np.append(1, possible), "rad in one step")
-    for channel in ("radial", "tangential", "slew"):
-        _refuse_stuck(signals[channel], channel, velocity)
+    _refuse_beyond(signals, "slew", np.append(0, jumps), np.append(1, possible), "rad in one step")
     radial = signals["radial"].values
+    unmeasured = not radial.any() and np.ptp(slew.values) <= STRAIGHT_RAD
+    for channel in ("radial", "tangential", "slew")[int(unmeasured) :]:
+        _refuse_stuck(signals[channel], channel, velocity)
     if np.ptp(radial) and np.array_equal(radial, signals["tangential"].values):
         raise signals["radial"].error("the same readings as tangential; log both sway axes")
 
@@ -59,19 +84,19 @@ def check_drive(run: Run, signals: Mapping[str, Signal]) -> None:
     if len(run) * TICK_S < STUCK_S:
         return
     velocity, slew = signals["velocity"], signals["slew"]
-    noise = float(np.median(np.abs(np.diff(run.slew, 2)))) / 1.65
+    noise = slew_noise(run.slew)
     moved = np.ptp(run.slew) > max(2.5 * CLEAR_TRAVEL_RAD, 12 * noise)
     if not run.velocity.any() and moved:
         raise velocity.error("always zero while the boom turns; log the command that is sent")
     travel = slew_before(run.velocity)
-    fits = [_fit(travel, run.slew, lag) for lag in DRIVE_LAGS_S]
-    gain, likeness, fitted = max(fits, key=lambda fit: fit[1])
+    fits = [fit(travel, run.slew, lag) for lag in DRIVE_LAGS_S]
+    gain, likeness, fitted = max(fits, key=lambda found: found.likeness)
     commanded = np.ptp(travel) > max(CLEAR_TRAVEL_RAD, 8 * noise)
-    if not commanded and not (moved and fits[0][1] > 0.9 and gain > 10 * GAINS[1]):
-        if not slew.has_unit:
-            _refuse_beyond(slew, "slew", slew.values, WILD_SLEW_RAD, "rad")
+    if not commanded and not (moved and fits[0].likeness > 0.9 and gain > 10 * GAINS[1]):
+        if not slew.source.unit:
+            _refuse_beyond(signals, "slew", slew.values, WILD_SLEW_RAD, "rad")
         return
-    rivals = [g for g, fit, _ in fits if 1 - fit <= 1.2 * (1 - likeness) + 0.002]
+    rivals = [g for g, alike, _ in fits if 1 - alike <= 1.2 * (1 - likeness) + 0.002]
     if any(GAINS[0] < rival < GAINS[1] for rival in rivals):
         _refuse_frozen_command(run, fitted, noise, velocity)
     elif likeness < 0.7:
@@ -85,19 +110,25 @@ def check_drive(run: Run, signals: Mapping[str, Signal]) -> None:
             'flip = ["slew"] or flip = ["velocity"] under [recordings]'
         )
     else:
+        suspect = "slew" if gain > 1 else "velocity"
         raise slew.error(
             f"turns {gain:.3g} times as far as {velocity.label!r} commands, so the unit of slew, "
-            f"velocity or time is wrong; {unit_remedy('slew' if gain > 1 else 'velocity')}"
+            f"velocity or time is wrong; {unit_remedy(suspect)}{fitting_scale(suspect, signals)}"
         )
 
 
 def _refuse_beyond(
-    signal: Signal, channel: str, values: Array, limit: float | Array, unit: str
+    signals: Mapping[str, Signal], channel: str, values: Array, limit: float | Array, unit: str
 ) -> None:
     if (beyond := np.flatnonzero(np.abs(values) > limit)).size:
-        raise signal.error(
+        scale = (
+            fitting_scale(channel, signals)
+            if channel in ("velocity", "slew")
+            else f"; for volts or counts, give the sensor's factor as scale = {{ {channel} = ... }}"
+        )
+        raise signals[channel].error(
             f"{abs(values[beyond[0]]):.3g} {unit} is too much for a crane; "
-            f"{unit_remedy(channel)}; if it is a glitch, empty the cell",
+            f"{unit_remedy(channel)}{scale}; if it is a glitch, empty the cell",
             beyond[0],
         )
 
@@ -145,16 +176,3 @@ def _refuse_frozen_command(run: Run, expected: Array, noise: float, velocity: Si
                 f"stuck from {first * TICK_S:.1f} s into {run.name}, while the boom does "
                 "something else; log the command that is sent, or cut this out"
             )
-
-
-def _fit(travel: Array, slew: Array, lag: float) -> tuple[float, float, Array]:
-    """Gain, correlation and fitted slew, for a drive that may be moving at the first sample."""
-    terms = [travel]
-    if lag:
-        decay = np.exp(-np.arange(len(travel)) * TICK_S / lag)
-        kernel = decay[: round(10 * lag / TICK_S)] * (1 - decay[1])
-        terms = [np.convolve(travel, kernel)[: len(travel)], decay]
-    basis = np.column_stack([term - term.mean() for term in terms])
-    weights = np.linalg.lstsq(basis, slew - slew.mean())[0]
-    fitted = basis @ weights
-    return float(weights[0]), float(fitted.std() / max(slew.std(), 1e-12)), fitted

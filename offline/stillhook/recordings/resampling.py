@@ -85,7 +85,8 @@ def _run(
     if abs(period - TICK_S) > 1e-5:
         own.append(f"Resampled from steps of {period * 1000:.1f} ms.")
     velocity, radial, tangential, slew = columns
-    return start, Run(name, velocity, radial, tangential, slew, period, (*notes, *own))
+    sources = {channel: signals[channel].source for channel in CHANNELS}
+    return start, Run(name, velocity, radial, tangential, slew, period, (*notes, *own), sources)
 
 
 def _held(time: Array, values: Array, step: float, ticks: Array) -> Array:

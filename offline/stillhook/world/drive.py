@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
@@ -24,13 +25,17 @@ GAIN_RANGE = (0.5, 2.0)
 
 @dataclass(frozen=True)
 class Drive:
-    """`measured_gain` is the estimate; `gain` is what plans use."""
+    """`measured_gain` is the estimate; `gain` is what plans use.
+
+    `sway_delay_s` is how late the recordings' sway is against the slew. No plan needs it.
+    """
 
     measured_gain: float = 1.0
     gain_uncertainty: float = 0.0
     lag_s: float = 0.0
     delay_s: float = 0.0
     lag_uncertainty_s: float = 0.0
+    sway_delay_s: float = 0.0
 
     @property
     def gain(self) -> float:
@@ -61,6 +66,17 @@ class Drive:
         settle = lead + 1 + math.ceil((8 * self.lag_s + self.delay_s) / TICK_S)
         travel = self.travel(np.append(np.full(settle, run.velocity[0]), run.velocity))
         return travel[settle - 1 - lead :] - float(travel[settle - 1])
+
+    def when_sensed(self, run: Run, lead: int = 0) -> Array:
+        """Like `follow`, but the slew at the moments that the sway sensor shows."""
+        if not self.sway_delay_s:
+            return self.follow(run, lead)
+        late = self.sway_delay_s / TICK_S
+        more = math.ceil(abs(late))
+        longer = replace(run, velocity=np.pad(run.velocity, (0, more), "edge"))
+        slew = self.follow(longer, lead + more)
+        ticks = np.arange(len(slew))
+        return np.asarray(CubicSpline(ticks, slew)(ticks[more:-more] - late))
 
 
 def fit_drive(runs: Sequence[Run]) -> Drive:

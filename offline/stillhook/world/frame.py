@@ -37,8 +37,7 @@ class Track:
 
 def to_world(run: Run, drive: Drive) -> Track:
     """The slew comes from the drive's model, so encoder noise stays out of the sway's."""
-    slew = drive.follow(run, lead=1)
-    slew += np.mean(run.slew - slew[1:-1])
+    slew = drive.when_sensed(run, lead=1) + np.mean(run.slew - drive.follow(run)[:-1])
     heading = np.exp(1j * slew[1:-1])
     sway = run.radial + 1j * run.tangential
     return Track(heading, tip_acceleration(slew), (sway - sway.mean()) * heading)

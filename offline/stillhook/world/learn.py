@@ -10,6 +10,7 @@ import numpy as np
 from stillhook.errors import ModelError
 from stillhook.run import TICK_S, Array, Run
 from stillhook.world import spread
+from stillhook.world.delay import sway_delay, with_sway_delay
 from stillhook.world.drive import MAX_LAG_S, Drive, fit_drive
 from stillhook.world.frame import Track, level, to_world
 from stillhook.world.kernel import fit_kernel, longest_window, rough_period
@@ -26,6 +27,9 @@ MAX_SWING_DAMPING = 0.3
 def learn(runs: Sequence[Run]) -> WorldModel:
     """Fit the drive, find the modes, reduce, and judge the result by leaving out data."""
     drive = fit_drive(runs)
+    period = rough_period([to_world(run, drive) for run in runs])
+    usable = [run for run in runs if len(run) * TICK_S >= MIN_PERIODS_PER_RUN * period]
+    drive = with_sway_delay(drive, [sway_delay(run, drive, period) for run in usable])
     model = _learn_sway(runs, drive)
     # Where the logged slew is only the command's integral, the drive's lag shows in the sway alone.
     unseen = (np.average(np.arange(len(model.weights)), weights=model.weights) - 1) * TICK_S

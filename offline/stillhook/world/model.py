@@ -105,18 +105,20 @@ class WorldModel:
     def predict(self, run: Run, known: int) -> Run:
         """The run's angles from its commands and its first `known` samples."""
         lead = len(self.weights)
-        slew = self.drive.follow(run, lead + 1)
-        slew += np.mean(run.slew[:known] - slew[lead + 1 :][:known])
-        forced = self.sway(tip_acceleration(slew))[lead:] + complex(*self.tilt)
-        slew = slew[lead + 1 : -1]
-        heading = np.exp(1j * slew)
+        slew = self.drive.follow(run)[:-1]
+        start = np.mean(run.slew[:known] - slew[:known])
+        sensed = self.drive.when_sensed(run, lead + 1) + start
+        forced = self.sway(tip_acceleration(sensed))[lead:] + complex(*self.tilt)
+        heading = np.exp(1j * sensed[lead + 1 : -1])
         # Unknown at the start: each mode's two circular swings, and the sensor's zero.
         poles = np.array([mode.pole for mode in self.modes])
         free = np.append(poles, poles.conj()) ** np.arange(len(run))[:, None]
         free = np.column_stack([free, heading])
         seen = (run.radial[:known] + 1j * run.tangential[:known]) * heading[:known] - forced[:known]
-        sway = (forced + free @ _shrunk_fit(free[:known], seen)) / heading
-        return Run(run.name, run.velocity, sway.real, sway.imag, slew)
+        # A late sensor's first samples show what commands from before the run did.
+        first = min(max(round(self.drive.sway_delay_s / TICK_S), 0), known * 3 // 4)
+        sway = (forced + free @ _shrunk_fit(free[first:known], seen[first:])) / heading
+        return Run(run.name, run.velocity, sway.real, sway.imag, slew + start)
 
 
 def _shrunk_fit(basis: Plane, seen: Plane) -> Plane:

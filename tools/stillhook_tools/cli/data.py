@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import stillhook
+from stillhook.checking.findings import named
 from stillhook_tools.cli.options import ConfigPath, Json, OutFile, angle_option
 from stillhook_tools.cli.output import grid, records, show
 
@@ -19,6 +20,7 @@ _HEADINGS = {
     "swing_period_s": "period s",
     "sway_rms_rad": "sway rad",
     "noise_rad": "noise rad",
+    "sway_delay_s": "late s",
     "drive_gain": "gain",
     "drive_lag_s": "lag s",
     "prediction_error_rad": "error rad",
@@ -91,8 +93,25 @@ def _check_text(result: dict[str, Any]) -> str:
         f"{finding['level'].upper()}: {finding['message']}.\n      {finding['remedy']}"
         for finding in result["findings"]
     ]
-    parts = [records(rows), "\n".join(notes), grid(list(result["overall"].items()))]
+    parts = [
+        *_channel_tables(result["runs"]),
+        records(rows),
+        "\n".join(notes),
+        grid(list(result["overall"].items())),
+    ]
     return "\n\n".join(filter(None, [*parts, *findings, _VERDICTS[result["verdict"]]]))
+
+
+def _channel_tables(runs: list[dict[str, Any]]) -> list[str]:
+    """Which column became which channel, once for all runs that were read alike."""
+    readers: dict[str, list[str]] = {}
+    for run in runs:
+        rows = [
+            {"channel": channel, **source, "unit": source["unit"] or "none stated: SI"}
+            for channel, source in run["channels"].items()
+        ]
+        readers.setdefault(records(rows), []).append(run["name"])
+    return [f"{named(names)}\n{table}" for table, names in readers.items()]
 
 
 @app.command()

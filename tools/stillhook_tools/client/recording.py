@@ -14,6 +14,7 @@ from stillhook.config import Config, RecordingsSection
 from stillhook.errors import CraneError, StillhookError
 from stillhook.experiments.excitation import approach, require_playable, stated_period
 from stillhook.experiments.inputs import read_input
+from stillhook.files import SI_MARK
 from stillhook.parallel.workers import Progress, quiet
 from stillhook.recordings.log import read_log
 from stillhook.run import TICK_S, Array
@@ -115,7 +116,7 @@ def _record_run(
     def keep(samples: Sequence[tuple[float, ...]]) -> None:
         nonlocal done, began
         began = began if done else time.time() - samples[-1][0]
-        header = "" if done else ",".join(columns) + "\n"
+        header = "" if done else ",".join([*columns, SI_MARK]) + "\n"
         _append_whole(file, header + "".join(_rows(samples, len(columns) - 1, began)))
         done += len(samples)
         progress(path.name, done, len(commands))
@@ -158,4 +159,4 @@ def _append_whole(file: BinaryIO, text: str) -> None:
 def _rows(samples: Sequence[tuple[float, ...]], fields: int, began: float) -> Iterator[str]:
     for seconds, *values in samples:
         numbers = (f"{value:.6f}" for value in values[: fields - 1])
-        yield f"{seconds:.3f},{','.join(numbers)},{began + seconds:.3f}\n"
+        yield f"{seconds:.3f},{','.join(numbers)},{began + seconds:.3f},1\n"
