@@ -9,7 +9,8 @@ import msgpack
 import numpy as np
 
 from benchmarks.plain import make_config, plain_sheet, plain_table, sections
-from stillhook.experiments.excitation import design_input, stated_period
+from stillhook.experiments.excitation import design_input
+from stillhook.experiments.pendulum import stated_period
 from stillhook.ropes import sheet_lengths
 from stillhook.simulation.simulator import SimulatedCrane
 from stillhook.tables.counts import Scale

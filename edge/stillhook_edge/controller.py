@@ -133,8 +133,11 @@ class Controller:
             self._rest()
         return busy
 
-    def move(self, target: int, rope_mm: "int | None") -> "Steps":
+    def move(self, target: int, rope_mm: "int | None", lead: int = 0, tail: int = 0) -> "Steps":
+        """With ticks of rest before and after it, the move is logged as a test input is."""
         self._require_ready()
+        if not (0 <= lead <= MAX_TICKS and 0 <= tail <= MAX_TICKS):
+            raise Refusal("malformed_request", "%d ticks before, %d after" % (lead, tail))
         if not self.store.active:
             problem = self.store.problem
             detail = "its table was refused as " + problem if problem else "flash one"
@@ -152,7 +155,11 @@ class Controller:
                 % (degrees(target), degrees(low), degrees(high)),
             )
         yield from self._route.start(table, sheet, self.standstill.slew, target)
-        self._start(self._route, limits, sheet.swing_period_ms, target)
+        source: Source = self._route
+        if lead or tail:
+            self.recorder.begin(lead + source.remaining + tail, source, lead)
+            source = self.recorder
+        self._start(source, limits, sheet.swing_period_ms, target)
 
     def record(self, ticks: int, period_ms: int, commands: bytearray) -> "Steps":
         """Play what the host streams, within the board's limits. The period shapes a stop."""
@@ -283,7 +290,7 @@ class Controller:
 
     def _finish(self) -> None:
         arriving = self.state == MOVING
-        moved = arriving and self._source is self._route
+        moved = arriving and (self._source is self._route or self.recorder.move is not None)
         self.gate.finish(self.standstill, self.target if moved else None)
         if not self.gate.fault:
             self.outcome = protocol.ARRIVED if arriving else protocol.STOPPED

@@ -1,17 +1,20 @@
 """Build a table: model, plan, verify, write."""
 
 import hashlib
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from stillhook import cache
 from stillhook.checking import assess_site
+from stillhook.checking.crane import flex_notes, likely_cause
 from stillhook.config import Config
 from stillhook.errors import PlanError, VerificationError
 from stillhook.fastest import plan_sheet
-from stillhook.fastest.advice import advise
+from stillhook.fastest.advice import advise, require_support
 from stillhook.fastest.search import Unreachable
 from stillhook.files import refuse_overwrite, write_atomically
 from stillhook.paper.pair_sheet import plan_pairs
@@ -20,6 +23,7 @@ from stillhook.recordings import recording_paths
 from stillhook.ropes import Group, band, runs_at, sheet_lengths
 from stillhook.run import TICK_S
 from stillhook.tables.counts import Scale
+from stillhook.tables.drive import curve_numbers, landing_error, within_drive
 from stillhook.tables.reading import inspect
 from stillhook.tables.writing import Rope, SheetPlan, pack_table
 from stillhook.world.envelope import Envelope
@@ -54,6 +58,10 @@ def _table(config: Config, workers: Workers, reuse_model: bool) -> bytes:
     bands = [
         band(length, config.limits.rope_tolerance, site.groups, site.scaling) for length in lengths
     ]
+    drive, stated = site.groups[0].model.drive, config
+    config = within_drive(stated, drive)
+    for _, _, envelope in bands:
+        require_support(config, envelope, likely_cause(envelope.model))
     if config.planner.method == "paper":
         sheets = [_paper_sheet(config, *each, workers, reuse_model) for each in bands]
     else:
@@ -61,27 +69,36 @@ def _table(config: Config, workers: Workers, reuse_model: bool) -> bytes:
             config, [(envelope, rope) for _, rope, envelope in bands], workers
         )
 
-    drive = site.groups[0].model.drive
     notes = [drive.describe(), *dict.fromkeys(envelope.describe() for *_, envelope in bands)]
+    notes += dict.fromkeys(note for group in site.groups for note in flex_notes(group.model))
+    span = math.radians(config.grid.to_deg - config.grid.from_deg)
+    notes.append(f"moves are expected to land within {landing_error(drive, span):.2g} rad")
     if len(site.groups) > 1:
         notes.append(f"the effective rope is the stated length {site.scaling.offset_m:+.3f} m")
     notes += (f"warning: {f.message}. {f.remedy}" for f in site.assessment.findings)
     provenance = {
         "software": f"stillhook {version('stillhook')}",
         "recordings_sha256": cache.runs_digest(site.runs),
-        "config_sha256": hashlib.sha256(config.model_dump_json().encode()).hexdigest(),
+        "config_sha256": hashlib.sha256(stated.model_dump_json().encode()).hexdigest(),
         "runs": len(site.runs),
         "recorded_s": sum(map(len, site.runs)) * TICK_S,
         "notes": notes,
     }
-    return pack_table(config, Scale.of(config.limits, drive.gain), sheets, provenance)
+    scale, curve = (
+        Scale.of(config.limits, drive.gain),
+        curve_numbers(drive, config.limits.speed_rad_s),
+    )
+    return pack_table(config, scale, sheets, provenance, curve)
 
 
 def _paper_sheet(
     config: Config, group: Group, rope: Rope, envelope: Envelope, workers: Workers, reuse: bool
 ) -> SheetPlan:
     workers.progress("Selecting columns", 0, 1)
-    matrix = cache.paper_matrix(runs_at(group, envelope.nominal), config.planner, reuse)
+    curve = group.model.drive.curve
+    made = [replace(run, velocity=curve.speeds(run.velocity)) for run in group.runs]
+    runs = runs_at(replace(group, runs=made), envelope.nominal)
+    matrix = cache.paper_matrix(runs, config.planner, reuse)
     workers.progress("Selecting columns", 1, 1)
     try:
         return plan_pairs(matrix, config, envelope, rope, workers)

@@ -12,7 +12,7 @@ MAX_NUMBER = (1 << 30) - 1
 
 STATUS, INFO, JOURNAL, STOP, CHUNK, COMMIT, SAMPLES, DETAILS, PROBLEM = range(1, 10)
 # These begin with the ticket of the latest status, which is good for one request.
-MOVE, RESET, HOME, BEGIN, ROLLBACK, CONSOLE, RECORD = range(16, 23)
+MOVE, RESET, HOME, BEGIN, ROLLBACK, CONSOLE, RECORD, LOGGED_MOVE = range(16, 24)
 DONE, REFUSED = 0x80, 0x81
 
 STATUS_LAYOUT = "<BBBBIIiiiIHi"

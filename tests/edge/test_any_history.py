@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.closed_loop import Site
-from stillhook.experiments.excitation import stated_period
+from stillhook.experiments.pendulum import stated_period
 from stillhook.simulation.simulator import SimulatedCrane
 from stillhook.tables.counts import Scale
 from stillhook.tables.writing import Rope, pack_table

@@ -60,12 +60,12 @@ def reference(name: str) -> Path:
     return path
 
 
-def referee() -> ModuleType:
-    """The independent simulated crane."""
-    spec = importlib.util.spec_from_file_location("referee", reference("referee/referee.py"))
+def referee(name: str = "referee") -> ModuleType:
+    """An independent simulated crane."""
+    spec = importlib.util.spec_from_file_location(name, reference(f"referee/{name}.py"))
     assert spec is not None
     assert spec.loader is not None
-    module = sys.modules["referee"] = importlib.util.module_from_spec(spec)
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
 

@@ -57,6 +57,7 @@ class Requests:
             protocol.ROLLBACK: (4, self._rollback),
             protocol.CONSOLE: (4, self._console),
             protocol.RECORD: (12, self._record),
+            protocol.LOGGED_MOVE: (16, self._move),
         }
 
     def open(self, body: bytearray, length: int, on_console: bool) -> None:
@@ -191,9 +192,12 @@ class Requests:
     def _move(self) -> "Steps":
         self._describe()
         yield
-        yield from self._controller.move(
-            self.number(4), self.number(8) if self.length >= 12 else None
-        )
+        if self.kind == protocol.MOVE:
+            at, lead, tail = 4, 0, 0
+        else:
+            at, lead, tail = 12, self.number(4), self.number(8)
+        rope_mm = self.number(at + 4) if self.length >= at + 8 else None
+        yield from self._controller.move(self.number(at), rope_mm, lead, tail)
         self.mover = self.client
 
     def _record(self) -> "Steps":

@@ -7,6 +7,7 @@ its cause until `reset`.
 from stillhook_edge.arithmetic import Ratio, clamp, length
 from stillhook_edge.motion.tracking import Tracker
 from stillhook_shared import protocol
+from stillhook_shared.curve import Output
 from stillhook_shared.stopping import commands_to_rest
 from stillhook_shared.table import TICKS_PER_S
 
@@ -75,6 +76,7 @@ class Limits:
         self.speed, self.step, self.sway = settings.speed, settings.step, settings.sway
         self.low, self.high = settings.travel_min, settings.travel_max
         self.gain_ppm, self.gain_slack = 1_000_000, UNKNOWN_GAIN_SLACK
+        self.curve = table.curve if table else ()
         if table:
             self.speed = min(self.speed, table.speed_urad_s)
             self.step = min(self.step, table.acceleration_urad_s2 // TICKS_PER_S)
@@ -86,7 +88,10 @@ class Limits:
 
 
 class Gate:
-    """`command` and `armed` are what the drive was last told. `fault` is latched, or NONE."""
+    """`sent` and `armed` are what the drive was last told. `fault` is latched, or NONE.
+
+    Limits apply to `command`, the speed that is wanted. Only a table's curve makes `sent` differ.
+    """
 
     _limits: Limits
     _tracker: Tracker
@@ -97,7 +102,8 @@ class Gate:
         self.margin = max(NOISE_ALLOWANCE * settings.slew_noise, LEAST_MARGIN_URAD)
         self.clearance = min(self.margin, MOST_CLEARANCE_URAD)
         self.is_open = self.armed = False
-        self.command = 0
+        self.command = self.sent = 0
+        self._output: Output | None = None
         self.fault = protocol.NONE
 
     def open(self, limits: Limits, rest: "Standstill", readings: "Readings") -> int:
@@ -108,6 +114,7 @@ class Gate:
             return cause
         self._limits, self._lean = limits, rest.lean
         self._tracker = Tracker(rest.slew, limits.gain_ppm, settings.drive_lag_ms, self.margin)
+        self._output = Output(limits.curve, settings.speed) if limits.curve else None
         self._as_commands = Ratio(500_000, limits.gain_ppm // 2)
         self.is_open, self._under_way, self._minds_sway = True, False, settings.has_sway_sensor
         return protocol.NONE
@@ -176,7 +183,9 @@ class Gate:
         else:
             self.command -= clamp(self.command, -self._settings.step, self._settings.step)
         self.armed = bool(self.command) or (readings.enabled and not self.fault)
-        self._drive.command(self.command, self.armed)
+        undone = self._output if self.is_open or self.command else None
+        self.sent = undone.next(self.command) if undone else self.command
+        self._drive.command(self.sent, self.armed)
 
     def unready(self, readings: "Readings") -> int:
         """What must hold before a motion and throughout it."""

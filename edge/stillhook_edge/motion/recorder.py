@@ -1,4 +1,4 @@
-"""Play a test input that the host streams in, and log each tick for the host to fetch.
+"""Play a test input that the host streams in, or a move, and log each tick for the host to fetch.
 
 One ring serves both ways. A slot takes a command, then that tick's sample, and is free again only
 once the host has the sample. So no sample is ever lost; a slow host starves the commands instead.
@@ -14,6 +14,7 @@ from stillhook_shared.table import TICK_MS
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from stillhook_edge.devices.readings import Readings
+    from stillhook_edge.hints import Source
     from stillhook_edge.motion.gate import Gate
 
 SAMPLE_BYTES = 20
@@ -29,9 +30,12 @@ class Recorder:
         self._samples = array("i", bytes(SAMPLE_BYTES * RING_TICKS))
         self.begin(0)
 
-    def begin(self, ticks: int) -> None:
+    def begin(self, ticks: int, move: "Source | None" = None, lead: int = 0) -> None:
+        """A `move` takes the place of the host's commands, after `lead` ticks at rest."""
+        self.move, self._lead = move, lead
         self.remaining = self._ticks = ticks
-        self.queued = self.played = self.fetched = 0
+        self.played = self.fetched = 0
+        self.queued = ticks if move else 0
 
     def offer(self, first: int, data: bytearray, at: int, count: int) -> None:
         """Of `count` commands from number `first`, queue those that are next and have room."""
@@ -43,16 +47,19 @@ class Recorder:
             self.queued = end
 
     def next(self) -> int:
-        if self.played == self.queued:
+        if self.played == min(self.queued, self.fetched + RING_TICKS):
             self._gate.trip(protocol.UNDERRUN)
         self.remaining -= 1
+        move = self.move
+        if move:
+            return move.next() if self.played >= self._lead and move.remaining else 0
         return int32(self._commands, self.played % RING_TICKS * 4)
 
     def log(self, readings: "Readings") -> None:
         """Call after the gate has passed the command of `next`."""
         samples, at = self._samples, self.played % RING_TICKS * _FIELDS
         samples[at] = self.played * TICK_MS + (readings.late_ms if self.played else 0)
-        samples[at + 1], samples[at + 2] = self._gate.command, readings.slew
+        samples[at + 1], samples[at + 2] = self._gate.sent, readings.slew
         samples[at + 3], samples[at + 4] = readings.radial, readings.tangential
         self.played += 1
 

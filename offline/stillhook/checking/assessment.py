@@ -1,5 +1,6 @@
 """Gather figures per run and overall, and reach a verdict."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,12 +10,13 @@ import numpy as np
 from stillhook import cache
 from stillhook.checking import findings as rules
 from stillhook.checking import readings
+from stillhook.checking.crane import of_drive, of_misfit
 from stillhook.checking.findings import Finding
 from stillhook.checking.held_out import prediction_errors
 from stillhook.checking.single import Swing, measure_swing, noise_of
 from stillhook.config import CraneSection
 from stillhook.errors import ModelError
-from stillhook.experiments.excitation import stated_period
+from stillhook.experiments.pendulum import stated_period
 from stillhook.parallel.workers import on_one_thread
 from stillhook.run import TICK_S, Run
 from stillhook.world import WorldModel
@@ -112,7 +114,7 @@ def _examine_runs(
         if swing.explained > WELL_DRIVEN:
             leans.append((run.name, swing.lean))
         if np.ptp(drive.follow(run)) > max(CLEAR_SLEW * noise_of(run.slew), 1e-3):
-            own = fit_drive([run])
+            own = fit_drive([run], drive.curve)
             row |= {
                 "drive_gain": own.measured_gain,
                 "drive_lag_s": round(own.lag_s + own.delay_s, 3),
@@ -133,6 +135,7 @@ def _examine_runs(
         found += rules.disagreeing_periods(clear)
         found += rules.outliers(leans, rules.LEAN_DISAGREES, "sway per acceleration")
         found += rules.outliers(gains, 1 + rules.GAINS_DISAGREE, "drive's gain")
+    found += of_drive(drive)
     if usual.sway_delay_s:
         found.append(readings.corrected_delay(usual.sway_delay_s))
     if short := [row["name"] for row in result.runs if row["excitation"] is None]:
@@ -173,6 +176,7 @@ def _examine_model(
     for row, error in zip(rows, prediction_errors(model, runs), strict=True):
         row["prediction_error_rad"] = error
     result.findings += readings.radial_size(model, runs)
+    result.findings += of_misfit(model)
     weights = [row["duration_s"] for row in rows]
     sway, noise, error = (
         float(np.sqrt(np.average([row[key] ** 2 for row in rows], weights=weights)))
@@ -189,6 +193,9 @@ def _examine_model(
         "sway_rms_rad": sway,
         "noise_rad": noise,
         "prediction_error_rad": error,
+        "model_misfit": model.accuracy.misfit,
+        "twist_hz": model.twist and model.twist.mode.frequency / math.tau,
+        "second_period_s": math.tau / model.modes[1].frequency if model.modes[1:] else None,
         "drive_gain": drive.measured_gain,
         "drive_gain_used": drive.gain,
         "drive_lag_s": round(drive.lag_s + drive.delay_s, 3),

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from stillhook.checking.single import Swing
-from stillhook.experiments.excitation import stated_period
+from stillhook.experiments.pendulum import stated_period
 from stillhook.world import WorldModel
 from stillhook.world.one_mode import Axes
 

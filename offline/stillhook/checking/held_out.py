@@ -6,7 +6,9 @@ import numpy as np
 
 from stillhook.run import TICK_S, Run
 from stillhook.world import WorldModel, spread
+from stillhook.world.flex import refine
 from stillhook.world.frame import level, to_world
+from stillhook.world.misfit import stretches_of
 from stillhook.world.polish import polish
 
 PIECE_IN_PERIODS = 5
@@ -19,7 +21,11 @@ def prediction_errors(model: WorldModel, runs: Sequence[Run]) -> list[float]:
     known = period + max(round(model.drive.sway_delay_s / TICK_S), 0)
     known = min(known, 2 * period)
     folds = spread.folds([len(run) for run in runs])
-    _, others = polish(model, [[tracks[run][part] for run, part in fold] for fold in folds])
+    shares = [[tracks[run][part] for run, part in fold] for fold in folds]
+    if model.flexes:
+        others = refine(model, stretches_of(shares, model.period_s)).others
+    else:
+        _, others = polish(model, shares)
     squares: list[list[float]] = [[] for _ in runs]
     for fold, other in zip(folds, others, strict=True):
         for index, part in fold:

@@ -89,7 +89,9 @@ def radial_size(model: WorldModel, runs: Sequence[Run]) -> Iterator[Finding]:
     swing = model.modes[0].pole ** np.arange(stretch)
     for run in runs:
         track = to_world(run, model.drive)
-        both = np.column_stack([run.radial, (model.sway(track.push) / track.heading).real])
+        both = np.column_stack(
+            [run.radial, (model.sway(track.push, track.heading) / track.heading).real]
+        )
         for first in range(0, len(run) - stretch + 1, stretch):
             piece = slice(first, first + stretch)
             free = np.array([swing, swing.conj()]) / track.heading[piece]

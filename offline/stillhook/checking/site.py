@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from stillhook.checking.assessment import Assessment, assess
+from stillhook.checking.crane import coverage, of_coverage
 from stillhook.checking.findings import Finding
 from stillhook.config import Config
 from stillhook.recordings import load_groups
@@ -63,6 +64,10 @@ def assess_site(config: Config, reuse_model: bool = True) -> Site:
             groups = _with_one_gain(groups)
     else:
         joined.findings += _extrapolated(config, next(iter(parts)))
+    covered = coverage([run for runs in recorded.values() for run in runs], config)
+    joined.overall |= covered
+    if joined.model:
+        joined.findings += of_coverage(covered, joined.model, config)
     return Site(joined, groups, scaling)
 
 
@@ -116,9 +121,10 @@ def _between(groups: Sequence[Group], scaling: Scaling) -> Iterator[Finding]:
 
 
 def _with_one_gain(groups: Sequence[Group]) -> list[Group]:
-    """A table has one gain, so it is measured on all runs."""
+    """A table has one gain and one curve, so they are measured on all runs."""
     pooled = fit_drive([run for group in groups for run in group.runs])
-    gain = {"measured_gain": pooled.measured_gain, "gain_uncertainty": pooled.gain_uncertainty}
+    shared = ("measured_gain", "gain_uncertainty", "curve", "stray_rad")
+    gain = {name: getattr(pooled, name) for name in shared}
     return [
         replace(group, model=replace(group.model, drive=replace(group.model.drive, **gain)))
         for group in groups

@@ -20,6 +20,7 @@ from stillhook.recordings import load_runs
 from stillhook.run import Array, Run
 from stillhook.simulation.simulator import SimulatedCrane
 from stillhook.tables.counts import micro
+from stillhook.world.curve import Curve
 from stillhook.world.envelope import Envelope
 
 CAVEAT = (
@@ -63,8 +64,8 @@ def compare(
     progress("Comparing", len(METHODS), len(METHODS))
 
     notes = [CAVEAT, *(f"warning: {f.message}. {f.remedy}" for f in assessment.findings)]
-    if model.drive.delay_s or len(model.modes) > 1:
-        notes.append("The simulator leaves out the learned model's delay and further modes.")
+    if model.drive.delay_s or len(model.modes) > 1 or model.twist or model.drive.curve != Curve():
+        notes.append("The simulator leaves out the learned model's delay, drive curve and flex.")
     summary = {
         "crane": config.crane.name,
         "from_deg": math.degrees(start),

@@ -10,7 +10,7 @@ from stillhook.config import Config
 from stillhook.run import GRAVITY, TICK_S, Array, Run
 from stillhook.simulation.simulator import SimulatedCrane
 from stillhook.simulation.trials import command_peaks, sway_over_ropes, try_move
-from stillhook.tables.verification import DISTANCE_TOLERANCE_RAD
+from stillhook.tables.drive import DISTANCE_TOLERANCE_RAD
 from stillhook.world import WorldModel
 
 ARRIVED_RAD = 0.035

@@ -27,7 +27,7 @@ from stillhook.run import GRAVITY, TICK_S, Array
 from stillhook.world import WorldModel
 from stillhook.world.drive import Drive
 from stillhook.world.envelope import SETTLE_S
-from stillhook.world.model import Mode
+from stillhook.world.mode import Mode
 
 WAYPOINTS = 16
 MOVING_SEGMENTS = WAYPOINTS - 2
@@ -228,7 +228,8 @@ class _Program:
         """Each crane's sway as the boom sees it, over time, until `after_s` past the commands."""
         rest = np.zeros(math.ceil(after_s / TICK_S) + 4)
         slew, push = self._model.motion(np.concatenate([commands, rest]))
-        seen = np.array([crane.sway(push) for crane in self._cranes]) * np.exp(-1j * slew)
+        heading = np.exp(1j * slew)
+        seen = np.array([crane.sway(push, heading) for crane in self._cranes]) / heading
         return CubicSpline(np.arange(len(slew)) * TICK_S, seen, axis=1)
 
     def _jerks(self, acceleration: Array) -> Array:

@@ -169,6 +169,17 @@ class SimulationSection(Section):
     damping: Annotated[float, Field(ge=0, lt=1)] = 0.001
     sway_noise_rad: NonNegative = 0.0002
     slew_noise_rad: NonNegative = 0.0002
+    drive_offset_rad_s: Annotated[float, Field(ge=-1, le=1)] = 0.0
+    drive_dead_band_rad_s: NonNegative = 0.0
+    drive_slip_rad_s: NonNegative = 0.0
+    drive_ramp_rad_s2: NonNegative = 0.0
+    jib_hz: Annotated[float, Field(ge=0, le=4)] = 0.0
+    jib_damping: Annotated[float, Field(ge=0, lt=1)] = 0.02
+    jib_load_ratio: Annotated[float, Field(ge=0, le=5)] = 0.5
+    sling_share: Annotated[float, Field(ge=0, le=0.8)] = 0.0
+    load_per_hook: Annotated[float, Field(gt=0, le=20)] = 2.0
+    sway_delay_s: Annotated[float, Field(ge=0, le=5)] = 0.0
+    gusts_rad: Annotated[float, Field(ge=0, le=0.1)] = 0.0
 
 
 class Config(Section):

@@ -1,17 +1,18 @@
-"""Test inputs: the paper's tapered sum of sines, scaled to keep the crane's limits.
+"""Test inputs within the crane's limits: manoeuvres, or the paper's tapered sum of sines.
 
-The stated rope length and tip radius only place and scale the sines. What the crane really does
+The stated rope length and tip radius only place and scale them. What the crane really does
 is learned from the recordings.
 """
 
 import math
 
 import numpy as np
-from scipy.signal import fftconvolve
 
 from stillhook.config import Config
 from stillhook.errors import ConfigError
-from stillhook.run import GRAVITY, TICK_S, Array, slew_after
+from stillhook.experiments.manoeuvres import manoeuvres
+from stillhook.experiments.pendulum import expected_sway, stated_period
+from stillhook.run import TICK_S, Array, slew_after
 
 # Each band is the paper's f ~ N(ξ, τ²) in multiples of the swing frequency: mean, spread, sines,
 # and its share of the limits. They show the drive's gain, the steady lean, the swing, and the lag.
@@ -20,20 +21,17 @@ TAPER_PERIODS = 3
 LIMIT_SHARE = 0.9
 SWAY_SHARE = 0.85
 APPROACH_SHARE = 0.5
-ROPE_DOUBT = np.linspace(0.8, 1.2, 41)
-PERIODS_PER_RUN = 25
+PERIODS_PER_RUN = 33
 MIN_PERIODS_PER_RUN = 8
 MIN_RUN_S = 100.0
 MAX_RUN_S = 3600.0
 
 
-def stated_period(rope_length_m: float) -> float:
-    """The swing period in s of an ideal pendulum."""
-    return 2 * math.pi * math.sqrt(rope_length_m / GRAVITY)
-
-
 def design_input(config: Config, start: float, seed: int, seconds: float | None = None) -> Array:
-    """Velocity commands from rest at `start` (rad) back to rest there."""
+    """Velocity commands from rest at `start` (rad) back to rest there.
+
+    The paper's planner gets the paper's sines: it needs data that are rich in every window.
+    """
     period = stated_period(config.crane.rope_length_m)
     seconds = max(MIN_RUN_S, PERIODS_PER_RUN * period) if seconds is None else seconds
     if not MIN_PERIODS_PER_RUN * period <= seconds <= MAX_RUN_S:
@@ -47,8 +45,14 @@ def design_input(config: Config, start: float, seed: int, seconds: float | None 
             f"a test input cannot start at {math.degrees(start):g} degrees; start inside the "
             f"grid, between {config.grid.from_deg:g} and {config.grid.to_deg:g}"
         )
-    room = min(start - low, high - start)
-    time = np.arange(round(seconds / TICK_S) + 1) * TICK_S
+    design = sum_of_sines if config.planner.method == "paper" else manoeuvres
+    return design(config, start, seed, round(seconds / TICK_S))
+
+
+def sum_of_sines(config: Config, start: float, seed: int, ticks: int) -> Array:
+    period, (low, *_, high) = stated_period(config.crane.rope_length_m), config.grid.angles
+    room, seconds = min(start - low, high - start), ticks * TICK_S
+    time = np.arange(ticks + 1) * TICK_S
     random = np.random.default_rng(seed)
 
     slew = np.zeros_like(time)
@@ -88,7 +92,7 @@ def require_playable(config: Config, velocity: Array, start: float, name: str) -
             limits.acceleration_rad_s2,
         ),
         ("overshoot_rad", max(low - slew.min(), slew.max() - high), limits.overshoot_rad),
-        ("sway_rad", _expected_sway(slew, config), limits.sway_rad),
+        ("sway_rad", expected_sway(slew, config), limits.sway_rad),
     ):
         if not value <= limit:
             raise ConfigError(
@@ -113,16 +117,6 @@ def _largest_scale(slew: Array, config: Config, room: float, share: float) -> fl
         )
     )
     allowed = share * SWAY_SHARE * limits.sway_rad
-    while (peak := _expected_sway(scale * slew, config)) > allowed:
+    while (peak := expected_sway(scale * slew, config)) > allowed:
         scale *= 0.98 * allowed / peak
     return float(scale)
-
-
-def _expected_sway(slew: Array, config: Config) -> float:
-    """The largest sway of an undamped ideal pendulum, with the stated rope off by up to 20 %."""
-    lengths = config.crane.rope_length_m * ROPE_DOUBT[:, None]
-    frequency = np.sqrt(GRAVITY / lengths)
-    tip = config.crane.tip_radius * np.exp(1j * slew)
-    kicks = np.diff(tip, 2, prepend=tip[0], append=tip[-1]) / TICK_S
-    response = np.sin(frequency * TICK_S * np.arange(len(tip))) / (frequency * lengths)
-    return float(np.abs(fftconvolve(response, kicks[None], axes=1)[:, : len(tip)]).max())

@@ -4,17 +4,32 @@ from collections.abc import Callable, Iterator
 
 from stillhook.config import MAX_SPEED_RAD_S, MAX_SWAY_RAD, Config
 from stillhook.errors import PlanError
-from stillhook.fastest.search import FastestPlanner
+from stillhook.fastest.search import MISFIT_SHARE, FastestPlanner
 from stillhook.world.envelope import Envelope
 
 # A try on the whole grid is slow, so after one that fails the value grows by this factor.
 LEAP = 4
+# Moves are slowed until they sway this share of their limit, and no further.
+LEAST_PEAK_SHARE = 0.3
 CEILINGS = {
     "residual_sway_rad": MAX_SWAY_RAD,
     "sway_rad": MAX_SWAY_RAD,
     "speed_rad_s": MAX_SPEED_RAD_S,
     "acceleration_rad_s2": 20.0,
 }
+
+
+def require_support(config: Config, envelope: Envelope, cause: str) -> None:
+    """Refuse a residual limit that only a crawl could keep against the model's own error."""
+    limits = config.limits
+    least = LEAST_PEAK_SHARE * limits.sway_rad * envelope.misfit_left / MISFIT_SHARE
+    if limits.residual_sway_rad < least:
+        raise PlanError(
+            f"the recordings do not support residual_sway_rad = {limits.residual_sway_rad:g}: "
+            f"beyond noise, the model misses held-out runs by {envelope.model.accuracy.misfit:.0%} "
+            f"of their sway. The likely cause is {cause}. Cure it and record again, or set "
+            f"residual_sway_rad = {next(_larger(least, MAX_SWAY_RAD)):g}"
+        )
 
 
 def advise(

@@ -12,6 +12,7 @@ import daqp
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+from scipy.signal import lfilter
 
 from stillhook.fastest.shape import Shape
 from stillhook.run import TICK_S, Array
@@ -121,7 +122,8 @@ class Program:
         self._counts = shape.velocity @ mix * bounds.step
         commands = np.pad(self._counts.T * unit, ((0, 0), self._padding))
         self._travel = envelope.model.drive.travel(commands).T
-        self._influence = _influence(self._cranes, len(self._travel), envelope.margin)
+        if not envelope.model.twist:
+            self._influence = _influence(self._cranes, len(self._travel), envelope.margin)
 
         self._rows = rows = _Rows(len(mix))
         rows.add(mix, -1, 1)  # Acceleration.
@@ -154,9 +156,10 @@ class Program:
     def _simulate(self, counts: Array) -> tuple[Array, Plane]:
         model = self._envelope.model
         commands = np.pad(counts * self._unit, self._padding)
-        _, push = model.motion(commands)
-        sway = np.array([crane.sway(push) for crane in self._cranes]) * self._envelope.margin
-        return model.drive.travel(commands), sway
+        slew, push = model.motion(commands)
+        heading = np.exp(1j * slew)
+        sway = np.array([crane.sway(push, heading) for crane in self._cranes])
+        return model.drive.travel(commands), sway * self._envelope.margin
 
     def _allowed(self, peak: float) -> tuple[Array, Array]:
         """The bound on the sway at each tick, and what the cuts aim at."""
@@ -183,9 +186,13 @@ class Program:
     ) -> tuple[Array, Array]:
         """(rows, room): near this travel, the cuts ask that rows @ variables <= room."""
         aim, along = aimed[cuts.ticks], cuts.directions.conj()
-        influence = self._influence[cuts.ropes, cuts.ticks] / aim[:, None]
         tip_per_slew = 1j * np.exp(1j * travel)
-        share_per_slew = influence * (along[:, None] * tip_per_slew).real
+        if self._envelope.model.twist:
+            slopes = _turning_slopes(self._cranes, cuts, travel) * self._envelope.margin
+            share_per_slew = (slopes.conj() * tip_per_slew).real / aim[:, None]
+        else:
+            influence = self._influence[cuts.ropes, cuts.ticks] / aim[:, None]
+            share_per_slew = influence * (along[:, None] * tip_per_slew).real
         share_now = (along * sway[cuts.ropes, cuts.ticks]).real / aim
         return share_per_slew @ self._travel, 1 - share_now + share_per_slew @ travel
 
@@ -228,11 +235,24 @@ class Program:
         raise SolverFailure(f"DAQP stopped with status {status}")
 
 
+def _turning_slopes(cranes: list[WorldModel], cuts: Cuts, travel: Array) -> Plane:
+    """A row per cut: how the tip's place at the end of each tick moves the sway that it bounds."""
+    heading = np.exp(1j * np.append(0, travel[:-1]))
+    slopes = np.zeros((len(cuts.ticks), len(travel)), dtype=complex)
+    for rope in np.unique(cuts.ropes).tolist():
+        crane, its = cranes[rope], cuts.ropes == rope
+        late = crane.turning(heading).slopes(cuts.ticks[its], cuts.directions[its])
+        on_tip = np.convolve(crane.weights, [1, -2, 1]) / (-crane.lean * TICK_S**2)
+        slopes[its] = lfilter(on_tip, 1, late[:, ::-1])[:, ::-1]
+    return slopes
+
+
 def _influence(cranes: list[WorldModel], ticks: int, margin: float) -> Array:
     """Entry (rope, tick, earlier) is how the tip's place at `earlier` moves the sway at `tick`."""
     push_of_a_nudge = np.zeros(ticks, dtype=complex)
     push_of_a_nudge[:3] = np.array([1, -2, 1]) / TICK_S**2
-    responses = np.array([crane.sway(push_of_a_nudge).real for crane in cranes]) * margin
+    heading = np.ones(ticks, dtype=complex)
+    responses = np.array([crane.sway(push_of_a_nudge, heading).real for crane in cranes]) * margin
     # An entry depends on `tick - earlier` alone, so all of a rope's rows are views of one array.
     backward = np.pad(responses[:, ::-1], ((0, 0), (0, ticks - 1)))
     return sliding_window_view(backward, ticks, axis=1)[:, ::-1]

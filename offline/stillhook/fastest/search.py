@@ -23,6 +23,8 @@ STEP_ROUNDING, JERK_ROUNDING = 3, 7
 RESIDUAL_ROUNDING = 30
 # What a plan leaves of the sway limits for rounding and blending.
 PEAK_SHARE, RESIDUAL_SHARE = 0.995, 0.965
+# The most of the residual limit that the model's own error may take.
+MISFIT_SHARE = 0.6
 
 
 class Unreachable(PlanError):
@@ -43,6 +45,9 @@ class FastestPlanner:
     def __init__(self, envelope: Envelope, limits: Limits) -> None:
         self.envelope = envelope
         self.scale = scale = Scale.of(limits, envelope.model.drive.gain)
+        # The model's own error leaves a swing in proportion to the peak, so a lower peak helps.
+        peak = MISFIT_SHARE * limits.residual_sway_rad / (envelope.misfit_left + 1e-12)
+        limits = limits.model_copy(update={"sway_rad": min(limits.sway_rad, peak)})
         self._limits = limits = scale.on_commands(limits)
         self._step = _counts_left(
             "acceleration_rad_s2", limits.acceleration_rad_s2, scale.unit / TICK_S, STEP_ROUNDING

@@ -24,6 +24,7 @@ _COMMAND_WORDS = re.compile(
     r"ref|set|soll|cmd|command|target|demand|desired|request|vorgabe|consigne|^sp|sp$|^w$|^u$"
 )
 _NOT_COMMAND_WORDS = re.compile(r"speed|offset|reset|response")
+_SPEED_WORDS = re.compile(r"speed|velo|omega|drehzahl|^n(?:soll|set|ref)")
 # Correlation with the column taken as the command, from which another may be the true one.
 NAMED_RIVAL, EARLIER_RIVAL = 0.7, 0.9
 MAX_LEAD_ROWS = 20
@@ -112,7 +113,9 @@ def _refuse_rival_command(sheet: Sheet, picked: dict[str, Column]) -> None:
         likeness = _likeness(values, own)
         if likeness > 1 - 1e-12:
             continue
-        named = likeness > NAMED_RIVAL and _sounds_commanded(column.label)
+        # Formats with a clock per channel hand over only the labels of other columns.
+        unread = not values.any() and bool(_SPEED_WORDS.search(split_label(column.label)[0]))
+        named = (likeness > NAMED_RIVAL or unread) and _sounds_commanded(column.label)
         if named or (likeness > EARLIER_RIVAL and _leads(values, own)):
             raise sheet.error(
                 f"both {taken.label!r} and {column.label!r} could be the velocity command, and a "

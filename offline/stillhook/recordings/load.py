@@ -88,7 +88,7 @@ def _matches(pattern: str, folder: Path) -> list[Path]:
 
 
 def read_runs(path: str | Path, settings: RecordingsSection | None = None) -> list[Run]:
-    """The runs in one text, xlsx, .mat or npz file: one, unless long dropouts split it."""
+    """The runs in one file of any format in docs/formats.md: one, unless long dropouts split it."""
     path = Path(path)
     log = read_log(path, settings or RecordingsSection(files=[str(path)]), CHANNELS)
     return [run for _, run in checked_runs(path.name, log.signals, log.notes)]

@@ -99,6 +99,8 @@ def check_drive(run: Run, signals: Mapping[str, Signal]) -> None:
     rivals = [g for g, alike, _ in fits if 1 - alike <= 1.2 * (1 - likeness) + 0.002]
     if any(GAINS[0] < rival < GAINS[1] for rival in rivals):
         _refuse_frozen_command(run, fitted, noise, velocity)
+    elif _follows_but_for_an_offset(travel, run.slew):
+        return
     elif likeness < 0.7:
         raise slew.error(
             f"does not follow {velocity.label!r}; check that these are the slew and its "
@@ -115,6 +117,14 @@ def check_drive(run: Run, signals: Mapping[str, Signal]) -> None:
             f"turns {gain:.3g} times as far as {velocity.label!r} commands, so the unit of slew, "
             f"velocity or time is wrong; {unit_remedy(suspect)}{fitting_scale(suspect, signals)}"
         )
+
+
+def _follows_but_for_an_offset(travel: Array, slew: Array) -> bool:
+    """A drive's offset is for `check` to find. Here the steady drift is taken from both."""
+    line = np.vander(np.linspace(-1, 1, len(slew)), 2)
+    travel, slew = (x - line @ np.linalg.lstsq(line, x)[0] for x in (travel, slew))
+    gain, likeness, _ = best_fit(travel, slew)
+    return likeness > 0.9 and GAINS[0] < gain < GAINS[1]
 
 
 def _refuse_beyond(

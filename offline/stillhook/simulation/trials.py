@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stillhook.experiments.excitation import stated_period
+from stillhook.experiments.pendulum import stated_period
 from stillhook.run import TICK_S, Array, Run
 from stillhook.simulation.simulator import SimulatedCrane
 from stillhook.world.envelope import SETTLE_S, WATCH_S

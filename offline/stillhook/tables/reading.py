@@ -3,7 +3,7 @@
 import hashlib
 import io
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +17,7 @@ from stillhook.run import TICK_S, Array, slew_before
 from stillhook.tables.counts import MICRO, micro
 from stillhook.tables.units import millimetres
 from stillhook_shared.blend import Blend
+from stillhook_shared.curve import TOP, Output
 from stillhook_shared.refusal import Refusal
 from stillhook_shared.table import Sheet, Table, finish
 from stillhook_shared.table.integrity import check_digest, check_profiles
@@ -47,6 +48,10 @@ class StoredTable:
         with self._explained():
             angles = (micro(min(max(angle, -1e6), 1e6)) for angle in (start, target))
             return play(self.table, self.table.sheets[sheet], *angles)
+
+    def sent(self, start: float, target: float, sheet: int = 0) -> Array:
+        """The same as the drive gets them, with its curve undone."""
+        return as_sent(self.commands(start, target, sheet), self.table.curve)
 
     def sheet_for(self, rope_m: float | None) -> int:
         """The sheet that a controller would play. A table of one sheet needs no length."""
@@ -97,6 +102,7 @@ class StoredTable:
             "bytes": len(self.data),
             "table_sha256": hashlib.sha256(self.data).hexdigest(),
             "drive_gain": table.drive_gain_ppm / MICRO,
+            "undoes_drive_curve": bool(table.curve),
             "limits": limits,
             "grid": {"from_deg": low, "to_deg": high, "points": content["grid"]["points"]},
             "provenance": content["provenance"],
@@ -132,6 +138,14 @@ def play(table: Table, sheet: Sheet, start_urad: int, target_urad: int) -> Array
     return np.trim_zeros(commands, "b") / MICRO
 
 
+def as_sent(commands: Array, curve: Sequence[int]) -> Array:
+    """Commands in rad/s behind a table's curve, which may be empty."""
+    if not len(curve):
+        return commands
+    output = Output(curve, curve[TOP])
+    return np.array([output.next(micro(command)) for command in commands.tolist()]) / MICRO
+
+
 def inspect(table: str | Path) -> dict[str, Any]:
     """Check a table and describe it, with the worst that stopping its moves can do."""
     from stillhook.tables.stops import worst_stops
@@ -145,7 +159,7 @@ def move_commands(
 ) -> Array:
     """The commands in rad/s that the controller would play between two angles in rad."""
     stored = StoredTable(table)
-    return stored.commands(start, target, stored.sheet_for(rope_m))
+    return stored.sent(start, target, stored.sheet_for(rope_m))
 
 
 def export(
@@ -154,9 +168,10 @@ def export(
     """Write a move as CSV, ending on a row at rest, and return its commands."""
     refuse_overwrite(Path(out), [Path(table)])
     stored = StoredTable(table)
-    commands = stored.commands(start, target, stored.sheet_for(rope_m))
+    planned = stored.commands(start, target, stored.sheet_for(rope_m))
+    commands = as_sent(planned, stored.table.curve)
     velocity = np.append(commands, 0.0)
-    travel = slew_before(velocity) * stored.table.drive_gain_ppm / MICRO
+    travel = slew_before(np.append(planned, 0.0)) * stored.table.drive_gain_ppm / MICRO
     time = np.arange(len(velocity)) * TICK_S
     write_columns(Path(out), {"time": time, "velocity": velocity, "slew": start + travel})
     return commands

@@ -90,10 +90,11 @@ def _figures(
         [slew_after(each, gain=table.drive_gain_ppm / MICRO) for each in commands]
     )
     if envelope:
-        _, push = envelope.model.motion(commands)
+        path, push = envelope.model.motion(commands)
+        heading = np.exp(1j * path)
         slew = envelope.model.drive.travel(commands)
         ropes = np.linspace(envelope.shortest, envelope.longest, ROPES).tolist()
-        sways = [np.abs(envelope.model.with_rope(rope).sway(push)) for rope in ropes]
+        sways = [np.abs(envelope.model.with_rope(rope).sway(push, heading)) for rope in ropes]
         sway = np.max(sways, axis=0) * envelope.margin
         late = np.arange(ticks) >= ends[:, None] + envelope.settle_ticks
         peak, residual = float(sway.max()), float(sway[late].max())

@@ -13,12 +13,13 @@ from stillhook.errors import VerificationError
 from stillhook.parallel.workers import Workers
 from stillhook.run import TICK_S, Array, slew_after
 from stillhook.tables.counts import MICRO, Scale, micro
+from stillhook.tables.drive import as_made, curve_numbers, distance_tolerance
 from stillhook.tables.reading import play
 from stillhook.tables.writing import SheetPlan, pack_table
+from stillhook.world.curve import Curve
 from stillhook.world.envelope import Envelope
 from stillhook_shared.table import Table
 
-DISTANCE_TOLERANCE_RAD = 0.00025
 BLENDS_PER_CELL = 8
 # The blends that are not tried lie a little higher than those beside them, and round otherwise. So
 # those tried must leave these shares of the sway limits, and the swing of this many counts.
@@ -80,9 +81,12 @@ def measure(commands: Array, move: Move, config: Config, envelope: Envelope) -> 
     start, target = move[0] / MICRO, move[1] / MICRO
     padded = np.pad(commands, 2)
     steps = np.abs(np.diff(padded)) / TICK_S * max(gain, 1)
-    path = slew_after(padded, start, gain)
+    drive = envelope.model.drive
+    numbers = curve_numbers(drive, config.limits.speed_rad_s)
+    made = as_made(commands, numbers, drive.curve, envelope.after_ticks)
+    path = np.append(start, slew_after(made, start, gain))
     low, high = math.radians(config.grid.from_deg), math.radians(config.grid.to_deg)
-    peak, residual = envelope.worst(commands)
+    peak, residual = envelope.worst(commands, made)
     figures = {
         "duration_s": len(commands) * TICK_S,
         "distance_error_rad": abs(path[-1] - target),
@@ -97,10 +101,10 @@ def measure(commands: Array, move: Move, config: Config, envelope: Envelope) -> 
     return {name: float(value) for name, value in figures.items()}
 
 
-def allowances(config: Config, rounding: float) -> dict[str, float]:
+def allowances(config: Config, rounding: float, curve: Curve) -> dict[str, float]:
     limits = config.limits
     return {
-        "distance_error_rad": DISTANCE_TOLERANCE_RAD,
+        "distance_error_rad": distance_tolerance(curve),
         "speed_rad_s": limits.speed_rad_s,
         "acceleration_rad_s2": limits.acceleration_rad_s2,
         "step_at_rest_rad_s2": limits.acceleration_rad_s2,
@@ -120,7 +124,8 @@ def verify(
 ) -> Verdict:
     """Store the sheet, play it as the controller would, and measure each move."""
     table = Table(io.BytesIO(pack_table(config, scale, [sheet], {})))
-    allowed = allowances(config, ROUNDING_RESERVE * envelope.swing_from_step(scale.unit))
+    rounding = ROUNDING_RESERVE * envelope.swing_from_step(scale.unit)
+    allowed = allowances(config, rounding, envelope.model.drive.curve)
     stored = table.sheets[0]
     worst: dict[str, float] = {"moves": 0}
     breaches = []

@@ -15,7 +15,7 @@ from stillhook.errors import PlanError
 from stillhook.tables.counts import Counts, Scale, micro, micro_limit
 from stillhook.world import WorldModel
 from stillhook.world.envelope import Envelope
-from stillhook_shared.table import DIGEST_BYTES, ESCAPE, FORMAT, RECORD, TICK_MS
+from stillhook_shared.table import CURVE_FORMAT, DIGEST_BYTES, ESCAPE, FORMAT, RECORD, TICK_MS
 
 MAX_PROFILES = 2**16
 
@@ -44,18 +44,24 @@ class SheetPlan:
 
 
 def pack_table(
-    config: Config, scale: Scale, sheets: Sequence[SheetPlan], provenance: Mapping[str, Any]
+    config: Config,
+    scale: Scale,
+    sheets: Sequence[SheetPlan],
+    provenance: Mapping[str, Any],
+    curve: Sequence[int] = (),
 ) -> bytes:
+    """Only a table with a drive's `curve` takes the format that older runtimes refuse."""
     limits, angles = config.limits, config.grid.angles
     low, high = micro(angles[0]), micro(angles[-1])
     models = list({sheet.envelope.model: None for sheet in sheets if sheet.envelope})
     content = {
-        "format": FORMAT,
+        "format": CURVE_FORMAT if curve else FORMAT,
         "crane": config.crane.name,
         "tick_ms": TICK_MS,
         "planner": config.planner.method,
         "velocity_unit_urad_s": scale.unit_urad_s,
         "drive_gain_ppm": micro(scale.gain),
+        **({"drive_curve": np.array(curve, "<i4").tobytes()} if curve else {}),
         "limits": {
             "speed_urad_s": micro_limit(limits.speed_rad_s),
             "acceleration_urad_s2": micro_limit(limits.acceleration_rad_s2),

@@ -1,8 +1,8 @@
-"""How the slew follows the command: a gain, a lag and a delay, fitted to the measured slew."""
+"""How the slew follows the command: a curve, a gain, a lag and a delay."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -11,6 +11,8 @@ from scipy.signal import lfilter
 
 from stillhook.errors import ModelError
 from stillhook.run import TICK_S, Array, Run
+from stillhook.world.curve import Curve
+from stillhook.world.curve_fit import fit_curve
 from stillhook.world.spread import folds, uncertainty
 
 MAX_LAG_S = 5.0
@@ -19,8 +21,9 @@ MAX_DELAY_S = 1.0
 # move. So a delay must earn its place: this is the F statistic that it has to reach.
 DELAY_EVIDENCE = 16.0
 LAG_NUDGE_S = 1e-4
-GAIN_DEADBAND = 0.005
+GAIN_DEADBAND = 0.0005
 GAIN_RANGE = (0.5, 2.0)
+STRAY_TICKS, STRAY_SMOOTHING = 400, 20
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,8 @@ class Drive:
     """`measured_gain` is the estimate; `gain` is what plans use.
 
     `sway_delay_s` is how late the recordings' sway is against the slew. No plan needs it.
+    Tables undo the `curve`, so it acts on recorded commands alone. `stray_rad` is by how much, rms,
+    the slew leaves the fit within the time of a move.
     """
 
     measured_gain: float = 1.0
@@ -36,6 +41,8 @@ class Drive:
     delay_s: float = 0.0
     lag_uncertainty_s: float = 0.0
     sway_delay_s: float = 0.0
+    curve: Curve = field(default_factory=Curve)
+    stray_rad: float = 0.0
 
     @property
     def gain(self) -> float:
@@ -63,9 +70,13 @@ class Drive:
 
         A run may begin in motion, so its first command is taken to have been held for long.
         """
+        return self.along(self.curve.speeds(run.velocity), lead)
+
+    def along(self, speeds: Array, lead: int = 0) -> Array:
+        """Like `follow`, for speeds behind the curve. Time is the last axis."""
         settle = lead + 1 + math.ceil((8 * self.lag_s + self.delay_s) / TICK_S)
-        travel = self.travel(np.append(np.full(settle, run.velocity[0]), run.velocity))
-        return travel[settle - 1 - lead :] - float(travel[settle - 1])
+        travel = self.travel(np.concatenate([speeds[..., :1].repeat(settle, -1), speeds], -1))
+        return travel[..., settle - 1 - lead :] - travel[..., settle - 1 : settle]
 
     def when_sensed(self, run: Run, lead: int = 0) -> Array:
         """Like `follow`, but the slew at the moments that the sway sensor shows."""
@@ -79,21 +90,43 @@ class Drive:
         return np.asarray(CubicSpline(ticks, slew)(ticks[more:-more] - late))
 
 
-def fit_drive(runs: Sequence[Run]) -> Drive:
-    """Least squares on the measured slew, with each run's starting angle free."""
+def fit_drive(runs: Sequence[Run], curve: Curve | None = None) -> Drive:
+    """Least squares on the measured slew, with each run's starting angle free.
+
+    The curve is learned, unless it is given.
+    """
     if max(np.ptp(run.velocity) for run in runs) < 1e-6:
         raise ModelError("the velocity command never changes; record runs in which the crane slews")
     measured = [run.slew - run.slew.mean() for run in runs]
+    if curve is None:
+        curve = fit_curve(runs, _fit_timing(runs, measured), _slews_of)
+    runs = [replace(run, velocity=curve.speeds(run.velocity)) for run in runs]
     timing = _fit_timing(runs, measured)
     slews = _followed(runs, timing)
     gain = float(np.concatenate(slews) @ np.concatenate(measured) / sum(s @ s for s in slews))
     if not GAIN_RANGE[0] <= gain <= GAIN_RANGE[1]:
         raise ModelError(
             f"the slew moves {gain:.3g} times as far as the commands say; check the sign and "
-            "units of the slew and velocity columns, and the sample period"
+            "units of the slew and velocity columns, and the sample period. If the command is "
+            f"logged in other units, multiply its scale under [recordings] by {gain:.3g}"
         )
     gain_doubt, lag_doubt = _doubts(runs, measured, timing, gain)
-    return Drive(gain, gain_doubt, float(timing[0]), float(timing[1]), lag_doubt)
+    stray = _stray([seen - gain * slew for seen, slew in zip(measured, slews, strict=True)])
+    lag, delay = timing.tolist()
+    return Drive(gain, gain_doubt, lag, delay, lag_doubt, curve=curve, stray_rad=stray)
+
+
+def _slews_of(speeds: Array, timing: Array) -> Array:
+    return Drive(1.0, 0.0, *timing).along(speeds)[:, :-1]
+
+
+def _stray(errors: Sequence[Array]) -> float:
+    changes = [np.zeros(1)]
+    for error in errors:
+        smooth = np.convolve(error, np.ones(STRAY_SMOOTHING) / STRAY_SMOOTHING, "valid")
+        if apart := min(STRAY_TICKS, len(smooth) // 2):
+            changes.append(smooth[apart:] - smooth[:-apart])
+    return float(np.sqrt(np.mean(np.concatenate(changes) ** 2)))
 
 
 def _followed(runs: Sequence[Run], timing: Array) -> list[Array]:

@@ -19,6 +19,9 @@ UNSEEN_SWAY_ERROR = 0.02
 UNSEEN_FREQUENCY_ERROR = 0.001
 UNSEEN_RESIDUAL_PER_PEAK = 0.001
 
+# A model's own held-out error adds to the peak in full, and this share of it stays as a swing.
+MISFIT_LEFT = 0.5
+
 # Neighbouring ropes drift this far apart in swing phase over a move. A plan's residual ripples
 # across the band, and coarser steps miss its crests.
 PHASE_STEP = 0.2
@@ -40,7 +43,15 @@ class Envelope:
     @property
     def margin(self) -> float:
         """The factor on predicted sway."""
-        return 1 + math.hypot(self.model.accuracy.sway, UNSEEN_SWAY_ERROR)
+        accuracy = self.model.accuracy
+        # The sensor sees the rope above a second pendulum, whose load swings with the whole lean.
+        hidden = 1 / (1 - max(sum(self.model.shares), 0))
+        return hidden * (1 + math.hypot(accuracy.sway, accuracy.misfit, UNSEEN_SWAY_ERROR))
+
+    @property
+    def misfit_left(self) -> float:
+        """The swing that the model's own error may leave, as a share of a move's peak."""
+        return MISFIT_LEFT * self.model.accuracy.misfit
 
     @property
     def period_doubt(self) -> float:
@@ -54,13 +65,16 @@ class Envelope:
     @property
     def after_ticks(self) -> int:
         """How long a move is watched after its last command."""
-        watch = max(WATCH_S, self.model.period_s * math.sqrt(self.longest))
+        # Two modes beat, so it takes longer to see them add up.
+        periods = 2 if self.model.flexes else 1
+        watch = max(WATCH_S, periods * self.model.period_s * math.sqrt(self.longest))
         return self.settle_ticks + math.ceil(watch / TICK_S)
 
     def describe(self) -> str:
         return (
             f"margins from the model's error: {self.margin - 1:.1%} on sway, "
-            f"{self.period_doubt:.2%} on the swing period"
+            f"{self.period_doubt:.2%} on the swing period, "
+            f"{self.residual_floor(1):.1%} of the peak on the swing left"
         )
 
     def swing_from_step(self, velocity: float) -> float:
@@ -69,7 +83,7 @@ class Envelope:
 
     def residual_floor(self, peak: float) -> float:
         """No model cancels a swing of this size more finely than this."""
-        return UNSEEN_RESIDUAL_PER_PEAK * peak
+        return math.hypot(UNSEEN_RESIDUAL_PER_PEAK, self.misfit_left) * peak
 
     def cranes(self, ticks: int) -> list[WorldModel]:
         """The models that span the band for a move this long, widened and damped at the least."""
@@ -82,11 +96,17 @@ class Envelope:
         doubt = 1 + self.period_doubt
         return self.longest**-0.5 / doubt, self.shortest**-0.5 * doubt
 
-    def worst(self, commands: Array) -> tuple[float, float]:
-        """Peak and residual of the total sway in rad, margin included."""
+    def worst(self, commands: Array, made: Array | None = None) -> tuple[float, float]:
+        """Peak and residual of the total sway in rad, margin included.
+
+        `made` is what a drive's curve leaves of the commands, until the end of the watch.
+        """
         ticks = len(commands)
-        _, push = self.model.motion(np.pad(commands, (0, self.after_ticks)))
-        sway = np.abs([crane.sway(push) for crane in self.cranes(ticks)]) * self.margin
+        slew, push = self.model.motion(
+            np.pad(commands, (0, self.after_ticks)) if made is None else made
+        )
+        heading = np.exp(1j * slew)
+        sway = np.abs([crane.sway(push, heading) for crane in self.cranes(ticks)]) * self.margin
         peak, residual = float(sway.max()), float(sway[:, ticks + self.settle_ticks :].max())
         return peak, residual + self.residual_floor(peak)
 
@@ -95,9 +115,14 @@ class Envelope:
 def _cranes(model: WorldModel, slowest: float, quickest: float, count: int) -> list[WorldModel]:
     modes = [replace(m, damping=max(m.damping - model.accuracy.damping, 0)) for m in model.modes]
     lively = replace(model, modes=tuple(modes))
-    cranes = [
-        lively.with_rope(speed**-2) for speed in np.linspace(slowest, quickest, count).tolist()
-    ]
+    cranes = []
+    for speed in np.linspace(slowest, quickest, count).tolist():
+        crane = lively.with_rope(speed**-2)
+        if twist := crane.twist:
+            # The twist's frequency is varied as much, so that no plan rests on its exact value.
+            varied = twist.mode.frequency * speed / math.sqrt(slowest * quickest)
+            crane = replace(crane, twist=replace(twist, mode=replace(twist.mode, frequency=varied)))
+        cranes.append(crane)
     if model.drive.lag_s + model.drive.lag_uncertainty_s > HARMLESS_LAG_S:
         cranes += [cranes[0].with_longest_lag(), cranes[-1].with_longest_lag()]
     return cranes

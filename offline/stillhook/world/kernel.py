@@ -22,6 +22,7 @@ WINDOWS_IN_PERIODS = (0.25, 0.5, 1.0, 1.5, 2.0)
 RIDGES = (1e-10, 1e-6, 1e-4, 1e-2)
 HORIZON_IN_PERIODS = 4
 CHUNK = 4096
+NOTCH_REACH = 1.8
 SCORED_PER_FOLD = 6000
 
 
@@ -37,22 +38,41 @@ class Kernel:
 def rough_period(tracks: Sequence[Track]) -> float:
     """The period in s at which the sway is largest for the push that it gets."""
     size = 4 * CHUNK
-    sway, push = np.zeros(size), np.zeros(size)
+    spectra = np.zeros((3, size), dtype=complex)
     for track in tracks:
         for start in range(0, max(len(track) - CHUNK // 2, 1), CHUNK // 2):
             piece = track[start : start + CHUNK]
-            taper = np.hanning(len(piece))
-            sway += np.abs(np.fft.fft(piece.sway * taper, size)) ** 2
-            push += np.abs(np.fft.fft(piece.push * taper, size)) ** 2
+            z, p = np.fft.fft(np.array([piece.sway, piece.push]) * np.hanning(len(piece)), size)
+            spectra += [z * z.conj(), p * p.conj(), z * p.conj()]
     bins = np.arange(1, size // 2)
-    sway, push = sway[bins] + sway[-bins], push[bins] + push[-bins]
+    both_ways = spectra[:, bins] + spectra[:, -bins].conj()
+    sway, push = both_ways[:2].real
     periods = size * TICK_S / bins
     longest = min(PERIOD_RANGE_S[1], max(map(len, tracks)) * TICK_S / 4)
     ratio = sway / (push + 0.03 * push.max())
     ratio[(periods < PERIOD_RANGE_S[0]) | (periods > longest)] = 0
     if not ratio.any():
         raise ModelError("the recordings show no swing; check the sway sensor, record longer runs")
-    return float(periods[np.argmax(ratio)])
+    peak = float(periods[np.argmax(ratio)])
+    near = (periods > peak / NOTCH_REACH) & (periods < peak * NOTCH_REACH)
+    fitted = peak * _resonance(peak / periods[near], *both_ways[:, near])
+    return fitted if 0.03 < abs(fitted / peak - 1) < NOTCH_REACH - 1 else peak
+
+
+def _resonance(frequencies: Array, sway: Plane, push: Plane, cross: Plane) -> float:
+    """The period that fits these spectra as a pendulum's, with any gain and a little delay.
+
+    Inputs that leave the load still avoid its frequency, so the largest answer lies beside it.
+    """
+    powers = np.array([np.ones(len(frequencies)), frequencies - 1])
+    normal = (powers * push.real) @ powers.T + 1e-30 * np.eye(2)
+
+    def unexplained(resonance: float) -> float:
+        factor = resonance**2 - frequencies**2
+        shared, size = powers @ (factor * cross), factor**2 @ sway.real
+        return float(size - (shared.conj() @ np.linalg.solve(normal, shared)).real)
+
+    return 1 / min(np.linspace(1 / NOTCH_REACH, NOTCH_REACH, 161).tolist(), key=unexplained)
 
 
 def longest_window(period_s: float) -> int:

@@ -9,14 +9,16 @@ import numpy as np
 
 from stillhook.errors import ModelError
 from stillhook.run import TICK_S, Array, Run
-from stillhook.world import spread
+from stillhook.world import flex, spread
 from stillhook.world.delay import sway_delay, with_sway_delay
 from stillhook.world.drive import MAX_LAG_S, Drive, fit_drive
 from stillhook.world.frame import Track, level, to_world
 from stillhook.world.kernel import fit_kernel, longest_window, rough_period
-from stillhook.world.model import Accuracy, Mode, WorldModel
+from stillhook.world.misfit import Stretches, misfit, stretches_of
+from stillhook.world.mode import Mode, from_poles
+from stillhook.world.model import Accuracy, WorldModel
 from stillhook.world.polish import polish
-from stillhook.world.reduction import from_poles, reduce
+from stillhook.world.reduction import reduce
 
 MIN_PERIODS = 20
 MIN_PERIODS_PER_RUN = 5
@@ -30,6 +32,48 @@ def learn(runs: Sequence[Run]) -> WorldModel:
     period = rough_period([to_world(run, drive) for run in runs])
     usable = [run for run in runs if len(run) * TICK_S >= MIN_PERIODS_PER_RUN * period]
     drive = with_sway_delay(drive, [sway_delay(run, drive, period) for run in usable])
+    model = _with_flex(runs, _rigid(runs, drive))
+    tracks = _levelled(runs, model.drive, model.period_s)[0]
+    share = misfit(model, stretches_of(_shares(tracks), model.period_s))
+    return replace(model, accuracy=replace(model.accuracy, misfit=share))
+
+
+def _with_flex(runs: Sequence[Run], rigid: WorldModel) -> WorldModel:
+    def stretches(drive: Drive) -> Stretches:
+        tracks = _levelled(runs, drive, rigid.period_s)[0]
+        return stretches_of(_shares(tracks), rigid.period_s)
+
+    if not (model := flex.richer(rigid, stretches(rigid.drive))):
+        return rigid
+    drive = replace(model.drive, sway_delay_s=model.drive.sway_delay_s + flex.late_by(model))
+    model = replace(model, drive=drive, weights=(0.0, -model.lean))
+    model, others, _ = flex.refine(model, stretches(drive))
+    accuracy = replace(
+        rigid.accuracy,
+        frequency=math.hypot(
+            spread.uncertainty([other.period_s / model.period_s for other in others]),
+            _large_swing_error(_levelled(runs, drive, model.period_s)[0]),
+        ),
+        damping=spread.uncertainty([other.modes[0].damping for other in others]),
+        sway=spread.uncertainty([_step_peak(other) / _step_peak(model) for other in others]),
+    )
+    return replace(model, weights=(0.0, -model.lean), accuracy=accuracy)
+
+
+def _levelled(runs: Sequence[Run], drive: Drive, period_s: float) -> tuple[list[Track], complex]:
+    tracks = [to_world(run, drive) for run in runs]
+    # The period may since have been refined, which must not turn away runs that were taken.
+    return level(
+        [t for t in tracks if len(t) * TICK_S >= 0.8 * MIN_PERIODS_PER_RUN * period_s], period_s
+    )
+
+
+def _shares(tracks: Sequence[Track]) -> list[list[Track]]:
+    folds = spread.folds([len(track) for track in tracks])
+    return [[tracks[run][samples] for run, samples in fold] for fold in folds]
+
+
+def _rigid(runs: Sequence[Run], drive: Drive) -> WorldModel:
     model = _learn_sway(runs, drive)
     # Where the logged slew is only the command's integral, the drive's lag shows in the sway alone.
     unseen = (np.average(np.arange(len(model.weights)), weights=model.weights) - 1) * TICK_S
@@ -118,5 +162,5 @@ def _large_swing_error(tracks: Sequence[Track]) -> float:
 
 
 def _step_peak(model: WorldModel) -> float:
-    step = np.ones(round(model.period_s / TICK_S) + len(model.weights), dtype=complex)
-    return float(np.abs(model.sway(step)).max())
+    across = np.full(round(model.period_s / TICK_S) + len(model.weights), 1j)
+    return float(np.abs(model.sway(across, across / 1j)).max())

@@ -1,6 +1,5 @@
 """The learned crane: commands in, sway out."""
 
-import cmath
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,30 +11,16 @@ from scipy.signal import lfilter
 from stillhook.run import TICK_S, Array, Run
 from stillhook.world.drive import Drive
 from stillhook.world.frame import Plane, tip_acceleration
-from stillhook.world.reduction import from_poles
-
-
-@dataclass(frozen=True)
-class Mode:
-    """A lasting oscillation: undamped frequency in rad/s, and damping ratio."""
-
-    frequency: float
-    damping: float
-
-    @classmethod
-    def from_pole(cls, pole: complex) -> Self:
-        rate = cmath.log(pole) / TICK_S
-        return cls(abs(rate), max(-rate.real / abs(rate), 0.0))
-
-    @property
-    def pole(self) -> complex:
-        turn = complex(-self.damping, math.sqrt(1 - self.damping**2))
-        return cmath.exp(self.frequency * TICK_S * turn)
+from stillhook.world.mode import Mode, from_poles
+from stillhook.world.twist import Turning, Twist
 
 
 @dataclass(frozen=True)
 class Accuracy:
-    """What cross-validation showed. `frequency` and `sway` are relative, `damping` absolute."""
+    """What cross-validation showed. `frequency` and `sway` are relative, `damping` absolute.
+
+    `misfit` is the held-out error that is the model's own, as a share of the sway.
+    """
 
     frequency: float = 0.0
     damping: float = 0.0
@@ -43,6 +28,7 @@ class Accuracy:
     prediction_rad: float = 0.0
     window_s: float = 0.0
     ridge: float = 0.0
+    misfit: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -51,6 +37,8 @@ class WorldModel:
 
     The weights add up to the steady lean per unit of tip acceleration. The swing is `modes[0]`.
     `tilt` is what the sensor reads of a load at rest, fixed to the ground; only `predict` adds it.
+    With `shares`, the further modes stand beside the swing and carry those shares of the lean;
+    without, they follow it in series.
     """
 
     drive: Drive
@@ -58,6 +46,8 @@ class WorldModel:
     weights: tuple[float, ...]
     accuracy: Accuracy = Accuracy()
     tilt: tuple[float, float] = (0.0, 0.0)
+    shares: tuple[float, ...] = ()
+    twist: Twist | None = None
 
     @property
     def period_s(self) -> float:
@@ -68,10 +58,28 @@ class WorldModel:
         """Steady sway in rad against an acceleration of 1 rad/s²."""
         return -sum(self.weights)
 
+    @property
+    def flexes(self) -> bool:
+        return bool(self.shares or self.twist)
+
     @cached_property
-    def _relation(self) -> tuple[Array, Array]:
-        on_sway = from_poles([mode.pole for mode in self.modes])
-        return np.array(self.weights) * on_sway.sum(), on_sway
+    def _modal(self) -> tuple[Array, Array]:
+        """The coefficients on the weighted push, and on the sway."""
+        poles = [mode.pole for mode in self.modes]
+        on_sway = from_poles(poles)
+        if not self.shares:
+            return np.array([on_sway.sum()]), on_sway
+        parts = [
+            share * from_poles([poles[i]]).sum() * from_poles(poles[:i] + poles[i + 1 :])
+            for i, share in enumerate((1 - sum(self.shares), *self.shares))
+        ]
+        return np.sum(parts, axis=0), on_sway
+
+    def turning(self, heading: Plane) -> Turning:
+        """The relation along one path, for a model with a twist."""
+        assert self.twist
+        on_push, on_sway = self._modal
+        return Turning(self.twist, on_sway, -self.lean * on_push, heading)
 
     def with_rope(self, scale: float) -> Self:
         """The rope `scale` times as long: periods go with its root; lean and drive stay."""
@@ -86,9 +94,26 @@ class WorldModel:
         weights = lfilter([1, -fitted], [1, -longest], padded) * (1 - longest) / (1 - fitted)
         return replace(self, weights=tuple(weights.tolist()))
 
-    def sway(self, push: Plane) -> Plane:
+    def sway(self, push: Plane, heading: Plane) -> Plane:
         """The sway from rest, seen from the ground. Time is the last axis."""
-        return np.asarray(lfilter(*self._relation, push))
+        if not self.twist:
+            on_push, on_sway = self._modal
+            return np.asarray(lfilter(np.convolve(self.weights, on_push), on_sway, push))
+        if push.ndim > 1:
+            return np.array([self.sway(*path) for path in zip(push, heading, strict=True)])
+        late = np.convolve(push, self.weights)[: len(push)] / -self.lean
+        return self.turning(heading).sway(late)
+
+    def free(self, heading: Plane) -> Plane:
+        """Rows whose real multiples add up to any sway that needs no push."""
+        ticks = 2 * len(self.modes) if self.twist else len(heading)
+        turns = np.exp(np.log([[mode.pole] for mode in self.modes]) * np.arange(ticks))
+        swings = np.vstack([turns, turns.conj(), 1j * turns, 1j * turns.conj()])
+        if not self.twist:
+            return swings
+        rows = self.turning(heading).free(swings)
+        rows[-2:] /= np.abs(rows[-2:]).max() + 1e-30
+        return rows
 
     def motion(self, commands: Array) -> tuple[Array, Plane]:
         """The slew at the start of each tick, and the push on the tip, from rest at zero."""
@@ -99,7 +124,8 @@ class WorldModel:
     def respond(self, commands: Array) -> tuple[Array, Array, Array]:
         """Radial, tangential and slew from rest at zero. Time is the last axis."""
         slew, push = self.motion(commands)
-        sway = self.sway(push) * np.exp(-1j * slew)
+        heading = np.exp(1j * slew)
+        sway = self.sway(push, heading) / heading
         return sway.real, sway.imag, slew
 
     def predict(self, run: Run, known: int) -> Run:
@@ -108,12 +134,11 @@ class WorldModel:
         slew = self.drive.follow(run)[:-1]
         start = np.mean(run.slew[:known] - slew[:known])
         sensed = self.drive.when_sensed(run, lead + 1) + start
-        forced = self.sway(tip_acceleration(sensed))[lead:] + complex(*self.tilt)
-        heading = np.exp(1j * sensed[lead + 1 : -1])
-        # Unknown at the start: each mode's two circular swings, and the sensor's zero.
-        poles = np.array([mode.pole for mode in self.modes])
-        free = np.append(poles, poles.conj()) ** np.arange(len(run))[:, None]
-        free = np.column_stack([free, heading])
+        heading = np.exp(1j * sensed[1:-1])
+        forced = self.sway(tip_acceleration(sensed), heading)[lead:] + complex(*self.tilt)
+        heading = heading[lead:]
+        # Unknown at the start: each free swing, and the sensor's zero.
+        free = np.vstack([self.free(heading), heading, 1j * heading]).T
         seen = (run.radial[:known] + 1j * run.tangential[:known]) * heading[:known] - forced[:known]
         # A late sensor's first samples show what commands from before the run did.
         first = min(max(round(self.drive.sway_delay_s / TICK_S), 0), known * 3 // 4)
@@ -121,9 +146,9 @@ class WorldModel:
         return Run(run.name, run.velocity, sway.real, sway.imag, slew + start)
 
 
-def _shrunk_fit(basis: Plane, seen: Plane) -> Plane:
+def _shrunk_fit(swings: Plane, sway: Plane) -> Array:
     """Least squares that leaves near zero what a short, noisy stretch cannot tell apart."""
-    noise = np.mean(np.abs(seen - basis @ np.linalg.lstsq(basis, seen)[0]) ** 2)
-    ridge = noise / (np.mean(np.abs(seen) ** 2) + 1e-30) + 1e-12
-    normal = basis.conj().T @ basis + ridge * np.eye(basis.shape[1])
-    return np.asarray(np.linalg.solve(normal, basis.conj().T @ seen), dtype=complex)
+    basis, seen = (np.concatenate([values.real, values.imag]) for values in (swings, sway))
+    noise = np.mean((seen - basis @ np.linalg.lstsq(basis, seen)[0]) ** 2)
+    ridge = noise / (np.mean(seen**2) + 1e-30) + 1e-12
+    return np.linalg.solve(basis.T @ basis + ridge * np.eye(basis.shape[1]), basis.T @ seen)

@@ -10,7 +10,8 @@ from scipy.optimize import minimize_scalar
 from stillhook.run import TICK_S, Array, Run
 from stillhook.world.drive import Drive
 from stillhook.world.frame import Plane, Track, level, to_world
-from stillhook.world.model import Mode, WorldModel
+from stillhook.world.mode import Mode
+from stillhook.world.model import WorldModel
 from stillhook.world.polish import without_free_swing
 
 STRETCH_IN_PERIODS = 4
@@ -67,7 +68,9 @@ def fit_phase(track: Track, period_s: float, stretch: int) -> tuple[float, float
 
 
 def _swing(track: Track, period_s: float) -> Plane:
-    return WorldModel(Drive(), (Mode(math.tau / period_s, 0.0),), (0.0, -1.0)).sway(track.push)
+    return WorldModel(Drive(), (Mode(math.tau / period_s, 0.0),), (0.0, -1.0)).sway(
+        track.push, track.heading
+    )
 
 
 def _driven(*sways: Plane, period_s: float, stretch: int) -> list[Array]:

@@ -12,7 +12,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from stillhook.run import TICK_S, Array
 from stillhook.world.frame import Plane, Track
-from stillhook.world.model import Mode, WorldModel
+from stillhook.world.mode import Mode
+from stillhook.world.model import WorldModel
 
 STRETCH_IN_PERIODS = 8
 MAX_STEPS = 12
@@ -92,7 +93,7 @@ def _gram(model: WorldModel, track: Track, stretch: int) -> Array:
 
 def _errors(model: WorldModel, track: Track, stretch: int) -> Array:
     """What is left of the sway in each stretch, whatever swing and offset it starts with."""
-    left = (track.sway - model.sway(track.push))[len(model.weights) :]
+    left = (track.sway - model.sway(track.push, track.heading))[len(model.weights) :]
     return without_free_swing(left, model.modes, stretch)
 
 

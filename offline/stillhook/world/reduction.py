@@ -16,6 +16,7 @@ from scipy.signal import lfilter
 from stillhook.run import TICK_S, Array
 from stillhook.world.frame import Plane, Track
 from stillhook.world.kernel import CHUNK, longest_window
+from stillhook.world.mode import from_poles
 from stillhook.world.spread import first_as_good
 
 RIDGES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-9)
@@ -31,11 +32,6 @@ class Candidate:
     push: Array
     others: list[Array]
     errors: Array
-
-
-def from_poles(poles: Sequence[complex]) -> Array:
-    """The real polynomial with these roots and their conjugates."""
-    return np.asarray(np.poly([*poles, *np.conj(poles)]).real)
 
 
 def reduce(

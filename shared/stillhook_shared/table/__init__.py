@@ -3,6 +3,7 @@
 import struct
 from array import array
 
+from stillhook_shared import curve
 from stillhook_shared.refusal import Refusal
 from stillhook_shared.table.unpack import ARRAY, MAP, Reader, malformed
 
@@ -11,6 +12,8 @@ if TYPE_CHECKING:
     from stillhook_shared.hints import File, Steps
 
 FORMAT = 1
+# The same with a drive's curve, without which its moves would miss.
+CURVE_FORMAT = 2
 TICK_MS = 50
 TICKS_PER_S = 1000 // TICK_MS
 MAX_SHEETS = 64
@@ -181,12 +184,13 @@ class Table:
             finish(self.read())
 
     def read(self) -> "Steps":
-        check_format(self._file)
+        curved = check_format(self._file) == CURVE_FORMAT
         reader = Reader(self._file)
         top = Fields(reader)
         yield from top.find(
             "the table",
-            "format crane tick_ms velocity_unit_urad_s drive_gain_ppm limits grid sheets digest",
+            "format crane tick_ms velocity_unit_urad_s drive_gain_ppm limits grid sheets digest"
+            + " drive_curve" * curved,
         )
         if reader.position != reader.size or top.span("digest", 1) != (
             reader.size - DIGEST_BYTES,
@@ -208,6 +212,9 @@ class Table:
         self.sway_urad = limits.integer("sway_urad", 1, 1 << 21)
         yield
 
+        self.curve = self._curve(top) if curved else ()
+        yield
+
         grid = Fields(top.at("grid"))
         yield from grid.find("grid", "from_urad to_urad")
         self.from_urad = grid.integer("from_urad", -MAX_ANGLE_URAD, MAX_ANGLE_URAD)
@@ -223,14 +230,32 @@ class Table:
         for index in range(count):
             yield from self.sheets.read(index, reader)
 
+    def _curve(self, top: Fields) -> "tuple[int, ...]":
+        at, count = top.span("drive_curve", 4)
+        if count != curve.NUMBERS:
+            raise malformed("its drive_curve has %d numbers" % count)
+        self._file.seek(at)
+        numbers = struct.unpack("<%di" % count, self._file.read(4 * count))
+        speed, added = self.speed_urad_s, numbers[curve.FORWARD :]
+        if not (
+            0 < numbers[curve.TOP] <= 1 << 22
+            and max(abs(numbers[curve.OFFSET]), numbers[curve.FLOOR]) <= speed
+            and 0 <= numbers[curve.RAMP] <= 1 << 22
+            and min(numbers[curve.FLOOR], numbers[curve.FORWARD], numbers[curve.BACKWARD]) >= 0
+            and curve.PART_BITS <= numbers[curve.SHIFT] <= 21
+            and max(max(added), -min(added)) < min(2 * speed, 1 << 21)
+        ):
+            raise malformed("its drive_curve is out of range")
+        return numbers
+
     def travel_urad(self, total: int) -> int:
         """How far the crane slews for a profile whose counts add up to `total`."""
         divisor = TICKS_PER_S * 1_000_000
         return (total * self.unit_urad_s * self.drive_gain_ppm + divisor // 2) // divisor
 
 
-def check_format(file: "File") -> None:
-    """Refuse a file that is no table, or a table of a version that this code does not know."""
+def check_format(file: "File") -> int:
+    """The table's version. Refuses a file that is no table, or of a version that is not known."""
     reader = Reader(file)
     try:
         is_table = reader.expect(MAP, "it") > 0 and reader.text("its first key") == "format"
@@ -239,8 +264,10 @@ def check_format(file: "File") -> None:
         is_table = False
     if not is_table:
         raise Refusal("not_a_table", "this is no stillhook table; make one with stillhook build")
-    if version != FORMAT:
+    if not FORMAT <= version <= CURVE_FORMAT:
         raise Refusal(
             "unknown_format",
-            "the table has format %d and this software reads %d; update it" % (version, FORMAT),
+            "the table has format %d and this software reads up to %d; update it"
+            % (version, CURVE_FORMAT),
         )
+    return version

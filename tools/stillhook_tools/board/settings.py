@@ -8,7 +8,7 @@ from typing import Any
 from stillhook.config import Config
 from stillhook.config.controller import ControllerSection, ModbusSection
 from stillhook.errors import ConfigError
-from stillhook.experiments.excitation import stated_period
+from stillhook.experiments.pendulum import stated_period
 from stillhook.tables.counts import MICRO, micro, micro_limit
 from stillhook_edge import settings
 from stillhook_edge.arithmetic import MAX_DENOMINATOR

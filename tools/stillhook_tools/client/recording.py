@@ -12,8 +12,9 @@ import numpy as np
 
 from stillhook.config import Config, RecordingsSection
 from stillhook.errors import CraneError, StillhookError
-from stillhook.experiments.excitation import approach, require_playable, stated_period
+from stillhook.experiments.excitation import approach, require_playable
 from stillhook.experiments.inputs import read_input
+from stillhook.experiments.pendulum import stated_period
 from stillhook.files import SI_MARK
 from stillhook.parallel.workers import Progress, quiet
 from stillhook.recordings.log import read_log

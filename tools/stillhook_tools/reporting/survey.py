@@ -8,6 +8,7 @@ import numpy as np
 
 from stillhook.run import TICK_S, Array, slew_after
 from stillhook.tables.counts import MICRO
+from stillhook.tables.drive import as_made
 from stillhook.tables.reading import StoredTable
 
 Move = tuple[float, float]
@@ -52,8 +53,10 @@ class Survey:
         """Sway is the worst over the band of ropes, with the model's margins."""
         gain = self.crane.drive.gain
         padded = np.pad(commands, 1)
-        path = slew_after(padded, move[0], gain)
-        peak, residual = self.envelope.worst(commands)
+        curve, after = self.crane.drive.curve, self.envelope.after_ticks
+        made = as_made(commands, self.stored.table.curve, curve, after)
+        path = np.append(move[0], slew_after(made, move[0], gain))
+        peak, residual = self.envelope.worst(commands, made)
         return {
             "duration_s": len(commands) * TICK_S,
             "residual_sway_rad": residual,

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from stillhook.tables.verification import DISTANCE_TOLERANCE_RAD
+from stillhook.tables.drive import distance_tolerance
 from stillhook_tools.reporting.survey import Move, Survey
 
 # A table keeps its limits rounded down to a millionth.
@@ -31,7 +31,7 @@ def judge(surveys: Sequence[Survey], summary: Mapping[str, Any]) -> dict[str, Wo
     limits, first = summary["limits"], surveys[0]
     names = ("residual_sway_rad", "sway_rad", "speed_rad_s", "acceleration_rad_s2")
     allowed = {name: limits[name] for name in names} | {
-        "distance_error_rad": DISTANCE_TOLERANCE_RAD,
+        "distance_error_rad": distance_tolerance(first.crane.drive.curve),
         "overshoot_rad": min(
             first.low - limits["travel_min_rad"], limits["travel_max_rad"] - first.high
         ),

@@ -24,7 +24,7 @@ class BuiltInPlant:
     """The crane of `[simulation]`."""
 
     def __init__(self, crane: SimulatedCrane, slew: float) -> None:
-        self._state, self._random = CraneState(crane, slew), np.random.default_rng(0)
+        self._state, self._random = CraneState(crane, slew, 0), np.random.default_rng(0)
         self._noise = np.array([crane.sway_noise_rad, crane.sway_noise_rad, crane.slew_noise_rad])
 
     @property
@@ -35,7 +35,7 @@ class BuiltInPlant:
         return (*self._state.sway(), self._state.slew)
 
     def read(self) -> list[float]:
-        return list(self.truth() + self._noise * self._random.standard_normal(3))
+        return list(self._state.sensed() + self._noise * self._random.standard_normal(3))
 
     def step(self, velocity: float) -> None:
         self._state.advance(velocity)

@@ -1,0 +1,136 @@
+"""Findings on the crane itself: its drive's flaws, its flex, and what the recordings cover."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from stillhook.checking.findings import Finding
+from stillhook.config import Config
+from stillhook.run import TICK_S, Run
+from stillhook.world import WorldModel
+from stillhook.world.drive import Drive
+
+COVERED = 0.75
+# A command crawls below this share of the speed limit.
+CRAWL = 0.05
+NOTABLE_MISFIT = 0.05
+
+
+def of_drive(drive: Drive) -> Iterator[Finding]:
+    """Each flaw in words that lead to the drive's setting."""
+    curve, undone = drive.curve, "Tables undo it."
+    for value, message, remedy in (
+        (
+            curve.offset,
+            f"the drive has an offset: it runs at {curve.offset * drive.gain:+.3g} rad/s "
+            "with no command",
+            "Trim the zero or bias of its speed input. Tables undo it during a move only: between "
+            "moves the boom creeps unless a brake or zero clamp holds it.",
+        ),
+        (
+            curve.dead_band,
+            f"the drive has a dead band: it ignores commands under {curve.dead_band:.3g} rad/s",
+            "Look for a minimum frequency, zero clamp or input dead band. Tables make slower "
+            "speeds of short pulses; clearing the setting is kinder to the gear.",
+        ),
+        (
+            curve.slip or curve.slip_skew,
+            f"the drive slips: it runs {max(curve.slip + curve.slip_skew, 0):.3g} rad/s slow "
+            f"forwards and {max(curve.slip - curve.slip_skew, 0):.3g} backwards",
+            f"Look at its slip compensation or low-speed boost. {undone}",
+        ),
+        (
+            curve.gain_skew,
+            f"the drive's gain is {2 * curve.gain_skew:+.1%} forwards against backwards",
+            f"Look at the scaling of its speed input for each direction. {undone}",
+        ),
+        (
+            curve.bend,
+            f"the drive's gain {'rises' if curve.bend > 0 else 'falls'} with speed, by "
+            f"{abs(curve.bend) / 100:.2%} per 0.01 rad/s",
+            f"Look at the curve of its speed input, and its torque limit. {undone}",
+        ),
+        (
+            curve.ramp,
+            f"the drive has a ramp of its own: it follows at most {curve.ramp:.3g} rad/s²",
+            "Shorten its acceleration and deceleration times for quicker moves. Tables stay within "
+            "the ramp; so must [controller] acceleration_rad_s2, which stops rely on.",
+        ),
+    ):
+        if value:
+            yield Finding("warn", message, remedy)
+
+
+def flex_notes(model: WorldModel) -> Iterator[str]:
+    if twist := model.twist:
+        slower = math.sqrt(1 + twist.give * model.lean * model.modes[0].frequency ** 2) - 1
+        yield (
+            f"the crane twists at {twist.mode.frequency / math.tau:.3g} Hz, and the swing across "
+            f"the boom is {slower:.1%} slower than along it; this holds for the recorded load "
+            "and radius"
+        )
+    for mode in model.modes[1:]:
+        yield f"the load has a second swing of {math.tau / mode.frequency:.3g} s, as on slings"
+
+
+def likely_cause(model: WorldModel) -> str:
+    """Of a misfit."""
+    if (
+        model.drive.stray_rad * model.lean * model.modes[0].frequency ** 2
+        > 0.1 * model.accuracy.prediction_rad
+    ):
+        return "a drive or gear that does not repeat itself, as with backlash"
+    return "flex beyond a twist and a second pendulum, a sensor that distorts, or wind"
+
+
+def of_misfit(model: WorldModel) -> Iterator[Finding]:
+    if (share := model.accuracy.misfit) > NOTABLE_MISFIT:
+        yield Finding(
+            "warn",
+            f"beyond noise, the model misses held-out runs by {share:.0%} of their sway; "
+            f"the likely cause is {likely_cause(model)}",
+            "Margins grow by as much, so moves get slower. Cure the cause and record again.",
+        )
+
+
+def coverage(runs: Sequence[Run], config: Config) -> dict[str, float]:
+    """The shares of the limits that the commands reach in both directions, and their crawl."""
+    limits = config.limits
+    speeds = np.concatenate([run.velocity for run in runs])
+    changes = np.concatenate([run.velocity[2:] - run.velocity[:-2] for run in runs]) / (2 * TICK_S)
+    slow = (np.abs(speeds) < CRAWL * limits.speed_rad_s) & (speeds != 0)
+    return {
+        "speed_covered": float(min(speeds.max(), -speeds.min())) / limits.speed_rad_s,
+        "acceleration_covered": float(min(changes.max(), -changes.min()))
+        / limits.acceleration_rad_s2,
+        "crawl_s": float(slow.sum()) * TICK_S,
+    }
+
+
+def of_coverage(covered: dict[str, float], model: WorldModel, config: Config) -> Iterator[Finding]:
+    """Against what a table can use, which sway and range may hold below the limits."""
+    limits, (low, *_, high) = config.limits, config.grid.angles
+    steady = limits.sway_rad / model.lean
+    usable = {
+        "speed": min(
+            1,
+            min(0.8 * math.sqrt(steady), (high - low) / (2 * model.period_s)) / limits.speed_rad_s,
+        ),
+        "acceleration": min(1, steady / limits.acceleration_rad_s2),
+    }
+    short = [
+        f"{max(covered[f'{name}_covered'], 0):.0%} of the {name} limit"
+        for name, share in usable.items()
+        if covered[f"{name}_covered"] < COVERED * share
+    ]
+    if covered["crawl_s"] < model.period_s:
+        short.append("no crawl")
+    if short:
+        yield Finding(
+            "warn",
+            f"in both directions the recordings reach only {' and '.join(short)}, so a table "
+            "would extrapolate",
+            "Record inputs from `stillhook excite` with these limits: a drive's ramp, slip and "
+            "dead band show only where it is driven.",
+        )

@@ -1,0 +1,168 @@
+"""Test inputs that go where a table goes: moves at full speed, kicks at full acceleration, crawls.
+
+Each piece starts and ends at rest in one place, and is shaped to leave the load nearly still even
+where the stated rope is some per cent off.
+"""
+
+import math
+from itertools import cycle
+
+import numpy as np
+
+from stillhook.config import Config
+from stillhook.experiments.pendulum import expected_sway, stated_period
+from stillhook.run import TICK_S, Array, slew_after
+
+LIMIT_SHARE, ROOM_SHARE, SWAY_SHARE = 0.97, 0.9, 0.85
+# Moves leave room for the kicks after them, and kicks for a jib that rings.
+MOVE_SWAY_SHARE, KICK_SWAY_SHARE = 0.8, 0.8
+# A kick is repeated, then repeated with the opposite sign twice over, after these many periods.
+KICK_SPACINGS = ((0.5, 1, 2), (1.5, 1, 2), (0.5, 1, 3))
+LONGEST_KICK_PERIODS = 0.3
+CRAWL_PERIODS, CRAWL_SHARES = 3, (0.06, 0.12, 0.25)
+MAX_RAMP_PERIODS = 8
+REST_PERIODS = (0.5, 0.9)
+
+
+def manoeuvres(config: Config, start: float, seed: int, ticks: int) -> Array:
+    """As many moves and kicks as fit, then a crawl, during which a ringing jib calms down."""
+    run = _Run(config, start, seed)
+    periods = ticks / run.period
+    # Runs that are too short for all kinds take turns at them.
+    crawls = periods > 28 or (periods > 13 and seed % 2 == 1)
+    last = np.append(run.rest(), run.crawl()) if crawls else np.zeros(0)
+    room = ticks - len(last) - REST_PERIODS[0] * run.period
+    pieces, misses = (run.moves, run.kicks, run.kicks), 0
+    for piece in cycle(pieces):
+        commands = np.append(run.rest(), piece())
+        kept_for_kicks = 5.5 * run.period * (len(run.commands) == 0 and piece == run.moves)
+        fits = len(run.commands) + len(commands) + kept_for_kicks <= room
+        if fits:
+            run.commands = np.append(run.commands, commands)
+        misses = 0 if fits else misses + 1
+        if misses == len(pieces) or room - len(run.commands) < 4 * run.period:
+            break
+    commands = np.append(run.commands, last)
+    return run.within_sway(np.pad(commands, (0, ticks - len(commands))))
+
+
+class _Run:
+    def __init__(self, config: Config, start: float, seed: int) -> None:
+        self._config, self._random, self._turn = config, np.random.default_rng(seed), seed
+        limits, (low, *_, high) = config.limits, config.grid.angles
+        self.period = stated_period(config.crane.rope_length_m) / TICK_S
+        self._room = ROOM_SHARE * (start - low), ROOM_SHARE * (high - start)
+        self._speed = LIMIT_SHARE * limits.speed_rad_s
+        self._step = LIMIT_SHARE * limits.acceleration_rad_s2 * TICK_S
+        self._jerk = LIMIT_SHARE * limits.jerk * TICK_S**2
+        self._sway = SWAY_SHARE * limits.sway_rad
+        self._sign = 1 if seed % 2 else -1
+        self.commands: Array = np.zeros(0)
+
+    def rest(self) -> Array:
+        return np.zeros(round(self._random.uniform(*REST_PERIODS) * self.period))
+
+    def moves(self) -> Array:
+        """To one side, across at full speed where the range allows it, and back."""
+        self._sign = -self._sign
+        speed, periods = (
+            self._speed,
+            min(math.ceil(self._speed / self._step / self.period), MAX_RAMP_PERIODS),
+        )
+        for attempt in range(40):
+            speed = min(speed, self._step * periods * self.period * 0.99)
+            ramp = self._ramp(periods, speed)
+            holds = range(periods + 1 + self._turn % 2, 0, -1)
+            shapes = (self._move(ramp, speed, hold) for hold in holds)
+            across = next(
+                (s for s in shapes if s.sum() * TICK_S <= sum(self._room)),
+                self._move(ramp, speed, 1),
+            )
+            across = across * min(1, sum(self._room) / (across.sum() * TICK_S))
+            back, forth = (
+                self._part(ramp, speed, across.sum() * side / sum(self._room))
+                for side in self._room
+            )
+            sides = (-back, across, -forth) if self._sign > 0 else (forth, -across, back)
+            commands = np.concatenate([sides[0], self.rest(), sides[1], self.rest(), sides[2]])
+            if (excess := self._peak(commands) / (MOVE_SWAY_SHARE * self._sway)) <= 1:
+                break
+            if attempt == 0 and periods == 1:
+                periods += 1
+            else:
+                speed *= 0.98 / math.sqrt(excess)
+        return commands
+
+    def kicks(self) -> Array:
+        """Eight steps of speed, as abrupt as the limits allow, that swing and stop the load."""
+        self._turn += 1
+        first, *others = (
+            round(n * self.period) for n in KICK_SPACINGS[self._turn % len(KICK_SPACINGS)]
+        )
+        pattern = np.zeros(first + 1)
+        pattern[[0, -1]] = self._random.choice([-1, 1])
+        for ticks in others:
+            pattern = np.pad(pattern, (0, ticks)) - np.pad(pattern, (ticks, 0))
+        levels = np.cumsum(pattern)
+        size = min(
+            self._speed / np.abs(levels).max(),
+            self._step * LONGEST_KICK_PERIODS * self.period,
+            min(self._room) / np.abs(slew_after(levels)).max(),
+        )
+        before = self._peak(self.commands) if len(self.commands) else 0.0
+        for _ in range(12):
+            commands = np.convolve(levels * size, self._edge(size))
+            peak = self._peak(
+                np.concatenate([self.commands, np.zeros(round(0.7 * self.period)), commands])
+            )
+            if peak <= (allowed := max(KICK_SWAY_SHARE * self._sway, 1.1 * before)):
+                break
+            size *= min(allowed / peak, 0.95)
+        return commands * self._share(commands)
+
+    def crawl(self) -> Array:
+        """Slowly up to a small speed and down again, then straight on into the same backwards."""
+        hump = np.sin(np.linspace(0, np.pi, round(CRAWL_PERIODS * self.period))) ** 4
+        commands = np.append(hump, -hump) * self._speed * self._sign
+        commands *= self._random.choice(CRAWL_SHARES)
+        commands *= min(self._share(commands), min(self._room) / np.abs(slew_after(commands)).max())
+        return commands * min(1, 0.3 * self._sway / self._peak(commands))
+
+    def within_sway(self, commands: Array) -> Array:
+        commands = commands * self._share(commands)
+        while (peak := self._peak(commands)) > self._sway:
+            commands = commands * 0.99 * self._sway / peak
+        return commands
+
+    def _ramp(self, periods: int, speed: float) -> Array:
+        """Adds up to 1: an even rise over whole periods, in three parts half a period apart."""
+        rise, half = round(periods * self.period), round(self.period / 2)
+        parts = np.zeros(2 * half + 1)
+        parts[[0, half, -1]] = 0.25, 0.5, 0.25
+        rounding = math.ceil(speed / rise / self._jerk)
+        return np.convolve(np.convolve(np.ones(rise), parts), np.ones(rounding)) / rise / rounding
+
+    def _move(self, ramp: Array, speed: float, periods: int) -> Array:
+        """Over whole periods, so that the swings from a drive's slip at both ends cancel."""
+        return np.convolve(np.full(round(periods * self.period), speed), ramp)
+
+    def _part(self, ramp: Array, speed: float, total: float) -> Array:
+        move = self._move(ramp, speed, max(math.ceil(total / speed / self.period), 1))
+        return move * total / move.sum()
+
+    def _edge(self, size: float) -> Array:
+        """Adds up to 1: the quickest step of that size."""
+        rise = math.ceil(min(self._step, math.sqrt(size * self._jerk)) / self._jerk)
+        ticks = size / min(self._step, rise * self._jerk)
+        even = np.append(np.ones(int(ticks)), ticks % 1) / ticks
+        return np.convolve(even, np.ones(rise) / rise)
+
+    def _share(self, commands: Array) -> float:
+        """The factor, at most 1, that keeps speed, acceleration and jerk."""
+        peaks = (np.abs(np.diff(np.pad(commands, 2), order)).max() + 1e-30 for order in range(3))
+        limits = (self._speed, self._step, self._jerk)
+        return float(min(1, *(limit / peak for limit, peak in zip(limits, peaks, strict=True))))
+
+    def _peak(self, commands: Array) -> float:
+        slew = slew_after(np.pad(commands, (1, round(self.period))))
+        return expected_sway(slew, self._config)

@@ -1,0 +1,31 @@
+"""The ideal pendulum of the stated rope and radius. It only places and sizes test inputs."""
+
+import math
+
+import numpy as np
+from scipy.signal import lfilter
+
+from stillhook.config import Config
+from stillhook.run import GRAVITY, TICK_S, Array
+
+ROPE_DOUBT = np.linspace(0.8, 1.2, 41)
+
+
+def stated_period(rope_length_m: float) -> float:
+    """The swing period in s of an ideal pendulum."""
+    return 2 * math.pi * math.sqrt(rope_length_m / GRAVITY)
+
+
+def expected_sway(slew: Array, config: Config) -> float:
+    """The largest sway of an undamped ideal pendulum, with the stated rope off by up to 20 %."""
+    tip = config.crane.tip_radius * np.exp(1j * slew)
+    kicks = np.diff(tip, 2, prepend=tip[0], append=tip[-1]) / TICK_S
+    axes, largest = np.array([kicks.real, kicks.imag]), 0.0
+    for length in (config.crane.rope_length_m * ROPE_DOUBT).tolist():
+        frequency = math.sqrt(GRAVITY / length)
+        turn = frequency * TICK_S
+        x, y = lfilter(
+            [0, math.sin(turn) / (frequency * length)], [1, -2 * math.cos(turn), 1], axes
+        )
+        largest = max(largest, float((x * x + y * y).max()))
+    return math.sqrt(largest)

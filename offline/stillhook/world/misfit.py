@@ -1,0 +1,88 @@
+"""How wrong a model is, apart from noise and wind: the error that the commands foretell."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.signal import lfilter
+
+from stillhook.run import TICK_S, Array
+from stillhook.world.frame import Plane, Track
+from stillhook.world.mode import Mode
+from stillhook.world.model import WorldModel
+
+STRETCH_IN_PERIODS = 5
+# The error is fitted by resonators at these multiples of the swing's frequency.
+PROBES = np.geomspace(0.7, 12, 14)
+PROBE_DAMPING = 0.1
+RIDGE = 1e-4
+# Wind may leave this share of the sway unforetold. What goes beyond counts as the model's.
+EXCUSED = 0.3
+
+Stretches = Sequence[Sequence[Track]]
+
+
+def stretches_of(folds: Sequence[Sequence[Track]], period_s: float) -> list[list[Track]]:
+    """Each fold's tracks, cut so that wind and small errors of phase cannot build up."""
+    length = STRETCH_IN_PERIODS * period_s / TICK_S
+    return [
+        [
+            track[len(track) * i // count : len(track) * (i + 1) // count]
+            for track in fold
+            for count in [max(round(len(track) / length), 1)]
+            for i in range(count)
+        ]
+        for fold in folds
+    ]
+
+
+def flat(sway: Plane) -> Array:
+    """Both axes in one real row."""
+    return np.concatenate([sway.real, sway.imag], axis=-1)
+
+
+def unforced(model: WorldModel, stretch: Track) -> Array:
+    """Rows of whatever a stretch may begin with: each free swing, and an offset."""
+    ones = np.ones(len(stretch))
+    return flat(np.vstack([model.free(stretch.heading), ones, 1j * ones]))
+
+
+def error_of(model: WorldModel, stretch: Track) -> tuple[Array, Array]:
+    """What the model leaves of a stretch, and orthonormal columns for its unknown start."""
+    starts = np.linalg.qr(unforced(model, stretch).T)[0]
+    left = flat(stretch.sway - model.sway(stretch.push, stretch.heading))
+    return left - starts @ (left @ starts), starts
+
+
+def misfit(model: WorldModel, folds: Stretches) -> float:
+    """As a share of the sway. The error of each fold is foretold from the other folds alone."""
+    grams = np.array([np.sum([_gram(model, s) for s in fold], axis=0) for fold in folds])
+    total, foretold = grams.sum(axis=0), []
+    ridge = np.diag(RIDGE * np.diag(total)[:-1] + 1e-30)
+    for gram in grams:
+        rest = total - gram
+        weights = np.linalg.solve(rest[:-1, :-1] + ridge, rest[:-1, -1])
+        foretold.append(2 * weights @ gram[:-1, -1] - weights @ gram[:-1, :-1] @ weights)
+    clear = np.sum(foretold) - np.std(foretold) * math.sqrt(len(foretold))
+    sways = [stretch.sway for fold in folds for stretch in fold]
+    size = sum(np.vdot(sway, sway).real for sway in sways)
+    noise = sum(np.sum(np.abs(np.diff(sway, 4)) ** 2) / 70 for sway in sways)
+    driven = max(size - noise, 1e-30)
+    unexplained = math.sqrt(max(total[-1, -1] - noise, 0) / driven)
+    return max(math.sqrt(max(clear, 0) / driven), unexplained - EXCUSED)
+
+
+def _gram(model: WorldModel, stretch: Track) -> Array:
+    """Of each probe's answer to the push and to its part across the boom, and the error."""
+    error, starts = error_of(model, stretch)
+    across = 1j * stretch.heading
+    pushes = np.array([stretch.push, (stretch.push / across).real])
+    answers = []
+    for frequency in np.minimum(PROBES * model.modes[0].frequency, 2 / TICK_S).tolist():
+        pole = Mode(frequency, PROBE_DAMPING).pole
+        forth, back = (lfilter([1], [1, -p], pushes) for p in (pole, pole.conjugate()))
+        for both in (forth + back, 1j * (forth - back)):
+            answers += [both[0], both[1] * across]
+    probes = flat(np.array(answers))
+    rows = np.vstack([probes - probes @ starts @ starts.T, error])
+    return rows @ rows.T
