@@ -49,7 +49,14 @@ _DEGREE_SIGNS = re.compile(
         ]
     )
 )
-_BRACKETED = re.compile(r"(.*?)[(\[{](.*)[)\]}]\s*")
+_BRACKETED = re.compile(r"(.*?)([(\[{](?:[^()\[\]{}]|\([^()]*\))*[)\]}])\s*")
+# Brackets that say nothing of the signal: nothing at all, a date, a time of day, a PLC's address.
+_REMARK = re.compile(r"|.*(\d[./-]\d\d?[./-]\d\d|\d:\d\d:\d).*|utc|%[a-z]+\d[\w.:]*")
+# Brackets that tell signals apart. Any other word may be a unit, and is never passed over.
+_QUALIFIER = re.compile(
+    r"\d+([,;:] ?\d+)*|:, ?\d+|[xyz]|(ch|channel|axis|cam|camera) ?\d*|radial|tangential|slew"
+    r"|ref|reference|set|setpoint|cmd|command|act|actual|measured|filtered|soll|ist"
+)
 _WORD = re.compile(r"[^\W_]+|°")
 
 
@@ -58,6 +65,7 @@ def _plain(text: str) -> str:
     return text.casefold().replace("θ\u0307", "dtheta").replace("θ", "theta").strip()
 
 
+@functools.lru_cache(maxsize=4096)
 def _key(text: str) -> str:
     return "".join(_WORD.findall(_plain(text)))
 
@@ -65,6 +73,8 @@ def _key(text: str) -> str:
 def bare_unit(text: str) -> str:
     """A unit without brackets or spaces; empty for a placeholder such as a dash."""
     unit = _plain(text).strip("()[]{} -").removeprefix("in ")
+    if unit == "none":
+        return ""
     return (
         re.sub(r"[\s_]+(per[\s_]+)?(?=s$|sec$|min$)", "/", unit).replace("//", "/").replace(" ", "")
     )
@@ -91,14 +101,21 @@ def usual_units(channel: str) -> str:
 @functools.lru_cache(maxsize=4096)
 def split_label(label: str) -> tuple[str, str]:
     """The comparable name in a label, and its unit: in brackets, or a known one as a suffix."""
-    text = _plain(label[:200])
-    if match := _BRACKETED.fullmatch(text):
-        return _key(match[1]), bare_unit(match[2])
+    text, qualifiers = _plain(label[:200]), ""
+    while match := _BRACKETED.fullmatch(text):
+        text, inside = match[1].rstrip(), match[2][1:-1].strip()
+        if _QUALIFIER.fullmatch(inside):
+            qualifiers = _key(inside) + qualifiers
+        elif not _REMARK.fullmatch(inside) and bare_unit(inside):
+            name, earlier = split_label(text) if _BRACKETED.fullmatch(text) else (_key(text), "")
+            if earlier and not is_unit(earlier):
+                name, earlier = name + _key(earlier), ""
+            return name + qualifiers, f"{earlier} {bare_unit(inside)}".strip()
     for gap in re.finditer(r"(?:[\s_/,.:-]+(?:in[\s_]+)?|(?=°))", text):
         unit = bare_unit(text[gap.end() :])
         if gap.start() and is_unit(unit):
-            return _key(text[: gap.start()]), unit
-    return _key(text), ""
+            return _key(text[: gap.start()]) + qualifiers, unit
+    return _key(text) + qualifiers, ""
 
 
 def channel_of(label: str, names: Mapping[str, str]) -> str | None:
@@ -110,3 +127,9 @@ def channel_of(label: str, names: Mapping[str, str]) -> str | None:
             return channel
     alias = _CHANNEL_OF.get(name)
     return None if alias in names else alias
+
+
+def may_be_channel(label: str, names: Mapping[str, str]) -> str | None:
+    """Like `channel_of`, but a channel's own name counts even where `names` gives it another."""
+    name, _ = split_label(label)
+    return channel_of(label, names) or (name if name in _ALIASES else None)

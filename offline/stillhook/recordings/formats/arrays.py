@@ -10,9 +10,12 @@ from numpy.typing import NDArray
 
 from stillhook.config import RecordingsSection
 from stillhook.errors import RecordingError
-from stillhook.recordings.formats.limits import MAX_CELLS, MAX_ROWS, refuse_over
+from stillhook.recordings.formats.hdf5 import load_hdf5
+from stillhook.recordings.formats.limits import MAX_ROWS, refuse_over
 from stillhook.recordings.formats.mat_guard import check_mat
 from stillhook.recordings.formats.sheet import Column, Sheet, given_labels
+from stillhook.recordings.formats.structures import struct_traces
+from stillhook.recordings.formats.traces import join
 from stillhook.recordings.labels import channel_of
 
 Named = list[tuple[str, NDArray[Any]]]
@@ -34,34 +37,39 @@ def read_mat(path: Path, data: bytes, settings: RecordingsSection) -> Sheet:
     from scipy.io import loadmat
 
     check_mat(path, data)
-    content = loadmat(io.BytesIO(data), simplify_cells=True)
-    return _arrange(path, list(_flatten("", content)), settings)
+    return _from_variables(path, loadmat(io.BytesIO(data), simplify_cells=True), settings)
 
 
 def read_hdf5(path: Path, data: bytes, settings: RecordingsSection) -> Sheet:
-    """MATLAB's v7.3, which stores matrices transposed."""
-    import h5py
+    return _from_variables(path, load_hdf5(path, data), settings)
 
-    with h5py.File(io.BytesIO(data), "r") as file:
-        items: list[Any] = []
-        file.visititems(lambda _, item: items.append(item))
-        items = [
-            item
-            for item in items
-            if isinstance(item, h5py.Dataset)
-            and not (item.name.startswith("/#") or item.external or item.is_virtual)
-            and item.dtype.kind in "fiu"
-            and item.attrs.get("MATLAB_class") not in (b"char", "char")
-            and not {"MATLAB_empty", "MATLAB_object_decode"} & set(item.attrs)
-        ]
-        refuse_over(path, sum(item.size for item in items), MAX_CELLS, "cells")
-        found = [(item.name.rpartition("/")[2], np.squeeze(item[()]).T) for item in items]
-    return _arrange(path, found, settings)
+
+def _from_variables(path: Path, content: dict[str, Any], settings: RecordingsSection) -> Sheet:
+    from scipy.io.matlab import MatlabOpaque
+
+    content = {
+        name: value
+        for name, value in content.items()
+        if not (name.startswith("__") or isinstance(value, MatlabOpaque))
+    }
+    if traces := struct_traces(path, content, settings):
+        return join(path, traces, settings)
+    return _arrange(path, list(_flatten("", content)), settings)
+
+
+def _stacked(entries: list[Any]) -> NDArray[Any] | None:
+    """One field of a struct array, if its entries have one shape."""
+    try:
+        return np.array(entries)
+    except ValueError:
+        return None
 
 
 def _flatten(name: str, value: Any) -> Iterator[tuple[str, NDArray[Any]]]:
     if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
-        value = {key: np.array([item[key] for item in value]) for key in value[0]}
+        value = {key: _stacked([item.get(key) for item in value]) for key in value[0]}
+    elif isinstance(value, list) and all(isinstance(item, str) for item in value):
+        value = np.array(value)
     if isinstance(value, dict):
         for key, item in value.items():
             if not key.startswith("__"):
@@ -86,7 +94,8 @@ def _arrange(path: Path, found: Named, settings: RecordingsSection) -> Sheet:
         raise RecordingError(
             f"{path} holds no known vector and no matrix of numbers (found: "
             f"{', '.join(name for name, _ in found[:12]) or 'nothing'}); set recordings.names, or "
-            "save plain arrays: pickled objects and MATLAB tables are not read"
+            "save plain arrays or a Structure With Time: pickles and MATLAB's objects (table, "
+            "timeseries, Dataset, SimulationOutput) are not read"
         )
     rows = len(columns[0].cells)
     refuse_over(path, rows, MAX_ROWS, "rows")

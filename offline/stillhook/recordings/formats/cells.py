@@ -7,17 +7,21 @@ import numpy as np
 from stillhook.recordings.formats.sheet import Column, Sheet
 from stillhook.run import Array
 
-MISSING = {"", "-", "--", "nan", "na", "n/a", "null", "none", "nat"}
+MISSING = {"", "-", "--", "nan", "na", "n/a", "null", "none", "nat", "eof"}
 MISSING |= {"#n/a", "#div/0!", "#value!", "#num!", "#ref!"}
 
 _VALUE = re.compile(
-    r"[-+\u2212]?[.,]?\d[\d.,]*(e[-+]?\d+)?|nan|[\d./ T-]*\d:\d\d[\d:.,+Z -]*", re.I
+    r"[-+\u2212]?[.,]?\d[\d.,]*(e[-+]?\d+)?|nan|[\d./ T-]*\d:\d:?\d[\d:.,+Z -]*", re.I
 )
 
 
 def is_value(cell: str) -> bool:
     """Whether the cell looks like a number or a time."""
     return len(cell) < 64 and _VALUE.fullmatch(cell.strip()) is not None
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in MISSING
 
 
 def numbers(sheet: Sheet, column: Column) -> Array:
@@ -51,6 +55,8 @@ def refuse_mixed_marks(sheet: Sheet, columns: list[Column]) -> None:
 
 def _number(sheet: Sheet, column: Column, row: int) -> float:
     text = str(column.cells[row]).strip()
+    if not text:
+        return np.nan
     try:
         return float(text.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
     except ValueError:

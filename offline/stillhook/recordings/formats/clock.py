@@ -1,13 +1,15 @@
 """Read a time column: seconds, epoch counts, clock times or dates."""
 
 import re
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Literal
 
 import numpy as np
 
-from stillhook.recordings.formats.cells import MISSING
+from stillhook.recordings.formats.cells import MISSING, numbers
 from stillhook.recordings.formats.sheet import Column, Sheet
+from stillhook.recordings.labels import bare_unit, si_factor, split_label, usual_units
 from stillhook.run import Array
 
 # Counted from: anywhere, 1970 in UTC, 1970 in an unstated zone, midnight in an unstated zone.
@@ -15,11 +17,57 @@ Origin = Literal["own", "utc", "local", "midnight"]
 
 DAY_S = 86_400
 _EPOCH_S = (9e8, 4e9)
+_FROM_1601_S = 11_644_473_600
 _DAYTIME = re.compile(r"(?:(\d{1,3}):)?(\d\d?):(\d+(?:\.\d*)?) ?([ap]m)?", re.I)
-_DOTTED_DATE = re.compile(r"^(\d\d)\.(\d\d)\.(\d{4})")
+# Year first, or day first between points; zeros may lack, and milliseconds may follow a colon.
+_DATED = re.compile(
+    r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d\d?)\. ?(\d\d?)\. ?(\d{4}))\.?[ T_-]+"
+    r"(\d\d?):(\d\d?):(\d\d?)(?::(\d{1,3})|(\.\d+))? ?([ap]m)? ?(utc|z|[-+][\d:]+)?",
+    re.I,
+)
 # 01/02/2025 has two meanings, so such a date is ignored and the time of day alone counts.
-_REGIONAL_DATE = re.compile(r"^\d\d?([/-]\d\d?[/-]|[ -][^\W\d]{3,9}[ -])(\d\d){1,2}\.? +")
-_SLASHED_DATE = re.compile(r"^(\d{4})/(\d\d)/")
+_REGIONAL_DATE = re.compile(
+    r"^\d\d?(([/-]\d\d?[/-]|[ -][^\W\d]{3,9}[ -])(\d\d){1,2}|\.\d\d?\.\d\d)\.? +"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """Sample times. Without `has_unit`, they are seconds only by default."""
+
+    seconds: Array
+    origin: Origin = "own"
+    has_unit: bool = True
+
+    def column(self) -> Column:
+        """A time column that reads as this clock."""
+        if self.origin == "local":
+            moments = np.rint(self.seconds * 1e6).astype("datetime64[us]")
+            return Column("time", np.datetime_as_string(moments).tolist())
+        if self.origin == "midnight":
+            return Column("time", [f"0:00:{t:.6f}" if t == t else "" for t in self.seconds])
+        return Column("time", self.seconds, "s" * self.has_unit)
+
+
+def read_clock(sheet: Sheet, column: Column, default_unit: str) -> Clock:
+    if is_written_time(column):
+        return Clock(*written_times(sheet, column))
+    counts = numbers(sheet, column)
+    latest = np.fmax.reduce(counts, initial=0)
+    if is_windows_time(latest):
+        return Clock(counts / 1e7 - _FROM_1601_S)
+    unit = split_label(column.label)[1] or bare_unit(column.unit) or default_unit
+    unit = unit or epoch_unit(latest)
+    factor = si_factor("time", unit or "s")
+    if factor is None:
+        problem = f"unknown unit {unit!r} for time; write {usual_units('time')}"
+        raise sheet.error(problem, column.label)
+    return Clock(counts * factor, has_unit=bool(unit))
+
+
+def is_windows_time(count: float) -> bool:
+    """Whether it is a date of our era in Windows' steps of 100 ns since 1601."""
+    return is_epoch(count / 1e7 - _FROM_1601_S)
 
 
 def is_written_time(column: Column) -> bool:
@@ -45,7 +93,7 @@ def written_times(sheet: Sheet, column: Column) -> tuple[Array, Origin]:
         if text.lower() in MISSING:
             continue
         try:
-            seconds[row], found = _instant(text)
+            seconds[row], found = instant(text)
         except (ValueError, OverflowError):
             found = None
         if found is None or found != (origin or found):
@@ -63,15 +111,23 @@ def written_times(sheet: Sheet, column: Column) -> tuple[Array, Origin]:
     return seconds, origin or "own"
 
 
-def _instant(text: str) -> tuple[float, Origin]:
+def instant(text: str) -> tuple[float, Origin]:
+    """One written time. Raises ValueError if it is none."""
     if match := _DAYTIME.fullmatch(_REGIONAL_DATE.sub("", text)):
-        hours = int(match[1] or 0)
-        if match[4]:
-            hours = hours % 12 + 12 * (match[4].lower() == "pm")
+        hours = _hours(match[1] or "0", match[4])
         return hours * 3600 + int(match[2]) * 60 + float(match[3]), "midnight"
-    if text[4:5] != "-":
-        text = _SLASHED_DATE.sub(r"\1-\2-", _DOTTED_DATE.sub(r"\3-\2-\1", text))
+    if match := _DATED.fullmatch(text):
+        year, month, day = match.group(1, 2, 3) if match[1] else match.group(6, 5, 4)
+        fraction = f".{match[10]:0>3}" if match[10] else match[11] or ""
+        text = (
+            f"{year}-{month:0>2}-{day:0>2}T{_hours(match[7], match[12]):02}:{match[8]:0>2}:"
+            f"{match[9]:0>2}{fraction}{(match[13] or '').upper().replace('UTC', 'Z')}"
+        )
     moment = datetime.fromisoformat(text)
     if moment.tzinfo:
         return moment.timestamp(), "utc"
     return moment.replace(tzinfo=UTC).timestamp(), "local"
+
+
+def _hours(hours: str, half: str | None) -> int:
+    return int(hours) % 12 + 12 * (half.lower() == "pm") if half else int(hours)

@@ -1,5 +1,6 @@
 """Size limits, checked before anything large is unpacked or allocated."""
 
+import gzip
 import io
 import zipfile
 from pathlib import Path
@@ -20,6 +21,13 @@ def refuse_over(path: Path, count: float, limit: int, what: str) -> None:
             f"{path} is over the limit of {limit:,} {what}; "
             "check that it is the right file, or split it"
         )
+
+
+def gunzip(path: Path, data: bytes) -> bytes:
+    with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
+        unpacked = file.read(MAX_BYTES + 1)
+    refuse_over(path, len(unpacked), MAX_BYTES, "bytes when unpacked")
+    return unpacked
 
 
 def archive_members(path: Path, data: bytes) -> list[str]:

@@ -16,8 +16,12 @@ _PARTS = {4: 4, 5: 6} | dict.fromkeys(range(6, 16), 4)
 _OPAQUE = 17
 
 
+class DamagedMatError(ValueError):
+    """The file's tags contradict each other."""
+
+
 def check_mat(path: Path, data: bytes) -> None:
-    """Raises ValueError on damage, and RecordingError on a file that unpacks beyond the limit."""
+    """Raises DamagedMatError, or RecordingError on a file that unpacks beyond the limit."""
     order = {b"IM": "<", b"MI": ">"}.get(data[_HEADER_BYTES - 2 : _HEADER_BYTES])
     if order is None:
         return
@@ -41,7 +45,7 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
             at += 8
             continue
         if not kind or at + 8 + size > len(data):
-            raise ValueError("it ends inside a variable")
+            raise DamagedMatError("it ends inside a variable")
         yield kind, data[at + 8 : at + 8 + size]
         at += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
 
@@ -49,7 +53,7 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
 def _check(path: Path, elements: list[tuple[int, memoryview]], order: str) -> None:
     for kind, body in elements:
         if kind != _MATRIX and kind not in _PLAIN_TYPES:
-            raise ValueError(f"unknown data type {kind}")
+            raise DamagedMatError(f"unknown data type {kind}")
         if kind != _MATRIX or not body:
             continue
         parts = list(_elements(body, order))
@@ -57,7 +61,7 @@ def _check(path: Path, elements: list[tuple[int, memoryview]], order: str) -> No
         if count := _PARTS.get(flags & 0xFF):
             count += bool(flags & _COMPLEX_FLAG)
             if len(parts) != count or any(part == _MATRIX for part, _ in parts):
-                raise ValueError("a variable lacks its data")
+                raise DamagedMatError("a variable lacks its data")
         elif flags & 0xFF != _OPAQUE:
             cells = 1
             for (length,) in struct.iter_unpack(f"{order}I", parts[1][1][:128]):

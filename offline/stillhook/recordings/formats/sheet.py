@@ -1,7 +1,7 @@
 """What every file format is read into: labelled columns of cells not yet interpreted."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from stillhook.errors import RecordingError
 
 Cells = Sequence[str] | NDArray[Any]
+Lines = Sequence[int] | NDArray[Any]
 
 
 @dataclass(frozen=True)
@@ -23,18 +24,22 @@ class Column:
 
 @dataclass(frozen=True)
 class Sheet:
-    """`lines` numbers each row as an editor shows it; `row_word` is what that editor calls it."""
+    """`lines` numbers each row as an editor shows it; `row_word` is what that editor calls it.
+
+    Where channels were joined from several clocks, `own_lines` numbers each one's cells.
+    """
 
     path: Path
     columns: list[Column]
-    lines: Sequence[int]
+    lines: Lines
     row_word: str = "row"
+    own_lines: Mapping[str, Lines] = field(default_factory=dict)
 
     def error(self, problem: str, column: str = "", row: int | None = None) -> RecordingError:
         """A refusal that begins with its place."""
         place = str(self.path)
         if row is not None:
-            place += f", {self.row_word} {self.lines[row]}"
+            place += f", {self.row_word} {self.own_lines.get(column, self.lines)[row]}"
         if column:
             place += f", column {column!r}"
         return RecordingError(f"{place}: {problem}")

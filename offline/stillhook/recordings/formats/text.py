@@ -9,9 +9,11 @@ from stillhook.config import RecordingsSection
 from stillhook.errors import RecordingError
 from stillhook.files import decode
 from stillhook.recordings.formats.cells import is_value
-from stillhook.recordings.formats.layout import COMMENT_MARKS, HEAD_ROWS, Row, arrange
+from stillhook.recordings.formats.layout import find_blocks
 from stillhook.recordings.formats.limits import MAX_CELLS, MAX_ROWS, refuse_over
+from stillhook.recordings.formats.rows import COMMENT_MARKS, HEAD_ROWS, Row
 from stillhook.recordings.formats.sheet import Sheet
+from stillhook.recordings.formats.timing import on_one_clock
 
 MAX_LINE_CHARACTERS = 100_000
 
@@ -37,10 +39,10 @@ def read_text(path: Path, data: bytes, settings: RecordingsSection) -> Sheet:
         rows.append(row)
         cells += len(row[1])
         refuse_over(path, cells, MAX_CELLS, "cells")
-    sheet = arrange(path, rows, settings, "line")
-    if sheet.lines[-1] == len(lines):
-        _refuse_cut_number(sheet)
-    return sheet
+    blocks = find_blocks(path, rows, settings, "line", keeps_blanks=separator != " ")
+    if blocks[-1].sheet.lines[-1] == len(lines):
+        _refuse_cut_number(blocks[-1].sheet, len(_split(lines[-1], separator)))
+    return on_one_clock(blocks, settings)
 
 
 def _rows(path: Path, lines: list[str], separator: str) -> Iterator[Row]:
@@ -88,9 +90,9 @@ def _separator(lines: list[str]) -> str:
     return max(counts, key=counts.__getitem__)
 
 
-def _refuse_cut_number(sheet: Sheet) -> None:
+def _refuse_cut_number(sheet: Sheet, width: int) -> None:
     """With no final line break, a number shorter than those above it has lost digits."""
-    column = sheet.columns[-1]
+    column = sheet.columns[:width][-1]
     *above, last = (cell.strip() for cell in column.cells[-50:])
     if len(above) < 5 or not all(map(is_value, above)):
         return

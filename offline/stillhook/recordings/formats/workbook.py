@@ -7,9 +7,12 @@ from typing import Any
 
 from stillhook.config import RecordingsSection
 from stillhook.errors import RecordingError
-from stillhook.recordings.formats.layout import Row, arrange, find_header
+from stillhook.recordings.formats.header import find_header
+from stillhook.recordings.formats.layout import find_blocks
 from stillhook.recordings.formats.limits import MAX_CELLS, MAX_ROWS, refuse_over
+from stillhook.recordings.formats.rows import Row
 from stillhook.recordings.formats.sheet import Sheet
+from stillhook.recordings.formats.timing import on_one_clock
 
 
 def read_workbook(path: Path, data: bytes, settings: RecordingsSection) -> Sheet:
@@ -28,7 +31,7 @@ def read_workbook(path: Path, data: bytes, settings: RecordingsSection) -> Sheet
     refuse_over(path, width * len(rows), MAX_CELLS, "cells")
     for _, cells in rows:
         cells += [""] * (width - len(cells))
-    return arrange(path, rows, settings, "row")
+    return on_one_clock(find_blocks(path, rows, settings, "row"), settings)
 
 
 def _pages(path: Path, data: bytes) -> dict[str, list[Row]]:

@@ -12,7 +12,7 @@ from scipy.io import savemat
 
 from stillhook import load_config, load_runs
 from stillhook.errors import ConfigError, RecordingError
-from stillhook.recordings import limits, mat_guard
+from stillhook.recordings.formats import limits, mat_guard
 from stillhook.run import CHANNELS
 from tests.offline.recordings.samples import CLEAN, TIME, assert_clean, motion, read, save, text
 from tests.support import write_config
