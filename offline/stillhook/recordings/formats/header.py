@@ -72,7 +72,7 @@ def is_axis(label: str) -> bool:
 
 
 def _names_any(cells: list[str], names: Mapping[str, str]) -> bool:
-    return any(may_be_channel(cell, names) for cell in cells[:MAX_COLUMNS])
+    return any(may_be_channel(cell, names) not in (None, "time") for cell in cells[:MAX_COLUMNS])
 
 
 def _unknown_header(rows: list[Row]) -> int | None:

@@ -23,6 +23,8 @@ def on_one_clock(blocks: list[Block], settings: RecordingsSection) -> Sheet:
     first = blocks[0].sheet
     if not any(is_wanted(c.label, settings.names) for b in blocks for c in b.sheet.columns):
         return first
+    for block in blocks:
+        _refuse_untimed_readings(block.sheet, settings)
     if len(blocks) == 1 and (sheet := _with_one_time_column(blocks[0], settings)):
         return sheet
     pieces: dict[tuple[str, int], list[Trace]] = {}
@@ -35,6 +37,28 @@ def on_one_clock(blocks: list[Block], settings: RecordingsSection) -> Sheet:
             pieces.setdefault((label, seen[label]), []).append(trace)
     traces = [_chained(first, parts, settings) for parts in pieces.values()]
     return join(first.path, traces, settings, first.row_word)
+
+
+def _refuse_untimed_readings(sheet: Sheet, settings: RecordingsSection) -> None:
+    """Among clocks side by side, a channel that outlasts its clock stands beside the wrong one."""
+    if not is_name_key(sheet.columns[0].label):
+        return
+    places, timer = find_clocks(sheet, settings), None
+    for index, column in enumerate(sheet.columns):
+        if index in places:
+            timer = column
+        elif timer and is_wanted(column.label, settings.names) and _length(column) > _length(timer):
+            raise sheet.error(
+                "a reading after the last time of the clock to its left; "
+                "export the file again with all its time columns",
+                column.label,
+                _length(timer),
+            )
+
+
+def _length(column: Column) -> int:
+    cells = column.cells
+    return next((n for n in range(len(cells), 0, -1) if not is_missing(str(cells[n - 1]))), 0)
 
 
 class _Dates:

@@ -164,6 +164,11 @@ def test_repeated_headers_with_property_rows(tmp_path, rows):
     assert_clean(save(tmp_path, content), units={"slew": "deg" if rows else "rad"})
 
 
+def test_a_unit_row_is_no_repeated_header(tmp_path):
+    content = text({"": np.arange(200), **motion()}).replace("\n", "\n,seconds,rad/s,,,\n", 1)
+    assert_clean(save(tmp_path, content))
+
+
 def test_a_repeated_header_may_change_the_order(tmp_path):
     later = {key: motion()[key][70:] for key in ("time", *CHANNELS[::-1])}
     assert_clean(save(tmp_path, "".join([HEADER, *LINES[:70], text(later)])))
@@ -209,6 +214,9 @@ REFUSALS = {
     "line 40, column 'radial': 'oops'": changed_line(twincat(TWO_RATES), 40, 4, "oops"),
     "line 40, column 'radial'.*backwards": changed_line(twincat(TWO_RATES), 40, 3, "5.0"),
     "line 40, column 'slew'.*no reading": changed_line(twincat(TWO_RATES), 40, 2, "1e30"),
+    "line 202, column 'radial'.*after the last time": table(
+        [["Name", *CHANNELS], *([*r[:2], *r[4:], r[2]] for r in side_by_side(TWO_RATES))]
+    ),
     "'grad'": twincat(TWO_RATES, units=UNITS | {"slew": "grad"}),
     "line 9: the units do not line up": twincat(CLOCK_EACH).replace("Unit\tdeg/s", "Unit\t\tdeg/s"),
     "line 126.*unit changes": "rad".join(lvm(ONE_CLOCK).rsplit("deg", 1)),
