@@ -1,4 +1,4 @@
-"""Commission cranes with flaws as a user would, and judge the tables on an independent simulator."""
+"""Commission cranes with flaws as a user would, and judge them on an independent simulator."""
 
 import math
 import tempfile
@@ -27,7 +27,7 @@ def simulator() -> ModuleType:
 
 
 def commission(crane: Any, settings: str, moves: int, seed: int) -> Figures:
-    """Excite, record, build and judge. `refusal` stands in place of figures if there is no table."""
+    """Excite, record, build and judge. With no table, the result is its `refusal`."""
     field = simulator()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

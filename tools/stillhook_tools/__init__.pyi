@@ -4,6 +4,7 @@ from .client.keys import read_key
 from .client.recording import record
 from .demonstration import demo
 from .plots.tuning import plot_tuning
+from .proving import prove, prove_logs
 from .reporting import report
 from .virtual.crane import VirtualCrane
 
@@ -13,6 +14,8 @@ __all__ = [
     "demo",
     "install",
     "plot_tuning",
+    "prove",
+    "prove_logs",
     "read_key",
     "record",
     "report",

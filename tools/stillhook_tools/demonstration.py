@@ -1,4 +1,4 @@
-"""The whole chain on a simulated crane: record, build, flash, move, compare."""
+"""The whole chain on a simulated crane: record, build, flash, move, prove."""
 
 import math
 import tempfile
@@ -18,15 +18,16 @@ from stillhook.run import Array
 from stillhook.simulation.trials import try_move
 from stillhook_tools.client.crane import Crane
 from stillhook_tools.plots.figures import moves_figure, png
+from stillhook_tools.proving import prove
 from stillhook_tools.virtual.crane import VirtualCrane
 from stillhook_tools.virtual.interpreter import find_interpreter
 
 START_DEG, TARGET_DEG = 0.0, 47.3
-SPEED = 4.0
+SPEED = 8.0
 
 
 def demo(out: str | Path = "demo", *, progress: Progress = quiet) -> dict[str, Any]:
-    """Fill `out` with a configuration, simulated recordings, a table and a plot."""
+    """Fill `out` with a configuration, simulated recordings, a table, its proof and a plot."""
     folder = Path(out)
     config = stillhook.load_config(_claim(folder))
     stillhook.simulate(config)
@@ -36,8 +37,9 @@ def demo(out: str | Path = "demo", *, progress: Progress = quiet) -> dict[str, A
     start, target = math.radians(START_DEG), math.radians(TARGET_DEG)
     plain = trapezoid(target - start, config.limits.speed_rad_s, config.limits.acceleration_rad_s2)
     crane = stillhook.SimulatedCrane.from_config(config)
+    played, proof = _play(config, table, target, progress)
     trials = {
-        "stillhook": try_move(crane, _play(config, table, target, progress), start, target),
+        "stillhook": try_move(crane, played, start, target),
         "trapezoid": try_move(crane, plain, start, target),
     }
     plot = folder / "demo.png"
@@ -49,6 +51,7 @@ def demo(out: str | Path = "demo", *, progress: Progress = quiet) -> dict[str, A
         "from_deg": START_DEG,
         "to_deg": TARGET_DEG,
         "moves": [{"method": name, **trial.figures} for name, trial in trials.items()],
+        "proof": proof,
         "plot": str(plot),
     }
 
@@ -63,7 +66,10 @@ def _claim(folder: Path) -> Path:
             f"{folder} holds files that are not the demo's and is left as it is; "
             "name a new folder with --out"
         )
-    for recording in folder.glob("recordings/simulated_*.csv"):
+    for recording in (
+        *folder.glob("recordings/simulated_*.csv"),
+        *folder.glob("proof/proof_*.csv"),
+    ):
         recording.unlink()
     write_atomically(path, _marked(template().encode()))
     return path
@@ -76,8 +82,10 @@ def _marked(text: bytes) -> bytes:
     return mark.encode() + text
 
 
-def _play(config: Config, table: Path, target: float, progress: Progress) -> Array:
-    """Flash the virtual crane, move it over the link, and return what its drive was told."""
+def _play(
+    config: Config, table: Path, target: float, progress: Progress
+) -> tuple[Array, dict[str, Any]]:
+    """Flash the virtual crane, move it and prove the table. Returns the move's commands too."""
     with tempfile.TemporaryDirectory() as folder:
         link = Path(folder) / "port"
         with VirtualCrane(config, link, speed=SPEED) as virtual, Crane(link) as crane:
@@ -85,4 +93,5 @@ def _play(config: Config, table: Path, target: float, progress: Progress) -> Arr
             progress("Moving", 0, 1)
             crane.move(target)
             progress("Moving", 1, 1)
-            return np.trim_zeros(virtual.history().velocity)
+            played = np.trim_zeros(virtual.history().velocity)
+            return played, prove(config, table, crane, config.folder / "proof", progress=progress)

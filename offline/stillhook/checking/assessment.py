@@ -20,7 +20,7 @@ from stillhook.experiments.pendulum import stated_period
 from stillhook.parallel.workers import on_one_thread
 from stillhook.run import TICK_S, Run
 from stillhook.world import WorldModel
-from stillhook.world.delay import WELL_DRIVEN, sway_delay, with_sway_delay
+from stillhook.world.delay import NOTABLE_DELAY_S, WELL_DRIVEN, sway_delay, with_sway_delay
 from stillhook.world.drive import Drive, fit_drive
 from stillhook.world.frame import to_world
 from stillhook.world.kernel import rough_period
@@ -136,8 +136,6 @@ def _examine_runs(
         found += rules.outliers(leans, rules.LEAN_DISAGREES, "sway per acceleration")
         found += rules.outliers(gains, 1 + rules.GAINS_DISAGREE, "drive's gain")
     found += of_drive(drive)
-    if usual.sway_delay_s:
-        found.append(readings.corrected_delay(usual.sway_delay_s))
     if short := [row["name"] for row in result.runs if row["excitation"] is None]:
         message = f"{rules.named(short)}: too short to show the swing, and left out"
         found.append(Finding("warn", message, f"Record runs of {5 * common:.0f} s or more."))
@@ -177,6 +175,8 @@ def _examine_model(
         row["prediction_error_rad"] = error
     result.findings += readings.radial_size(model, runs)
     result.findings += of_misfit(model)
+    if abs(model.drive.sway_delay_s) > NOTABLE_DELAY_S:
+        result.findings.append(readings.corrected_delay(model.drive.sway_delay_s))
     weights = [row["duration_s"] for row in rows]
     sway, noise, error = (
         float(np.sqrt(np.average([row[key] ** 2 for row in rows], weights=weights)))
@@ -202,8 +202,9 @@ def _examine_model(
         "sway_delay_corrected_s": drive.sway_delay_s,
         "slew_noise_rad": float(np.median([np.std(r.slew - drive.follow(r)[:-1]) for r in runs])),
     }
-    scale = readings.scale_key(runs, drive.measured_gain, "velocity")
-    result.findings += rules.of_model(model, rope_length_m, error / sway, scale)
+    gain = drive.overall_gain(runs)
+    scale = readings.scale_key(runs, gain, "velocity")
+    result.findings += rules.of_model(model, rope_length_m, error / sway, gain, scale)
     ample = max(AMPLE_S, AMPLE_PERIODS * model.period_s)
     if sum(weights) < ample:
         result.findings.append(

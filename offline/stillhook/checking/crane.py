@@ -20,6 +20,7 @@ NOTABLE_MISFIT = 0.05
 def of_drive(drive: Drive) -> Iterator[Finding]:
     """Each flaw in words that lead to the drive's setting."""
     curve, undone = drive.curve, "Tables undo it."
+    forward, backward = (max(curve.slip + sign * curve.slip_skew, 0) for sign in (1, -1))
     for value, message, remedy in (
         (
             curve.offset,
@@ -35,9 +36,14 @@ def of_drive(drive: Drive) -> Iterator[Finding]:
             "speeds of short pulses; clearing the setting is kinder to the gear.",
         ),
         (
-            curve.slip or curve.slip_skew,
-            f"the drive slips: it runs {max(curve.slip + curve.slip_skew, 0):.3g} rad/s slow "
-            f"forwards and {max(curve.slip - curve.slip_skew, 0):.3g} backwards",
+            forward - backward,
+            f"the drive has an offset: it takes a command of {(forward - backward) / 2:+.3g} rad/s "
+            "as its zero",
+            f"Trim the zero or bias of its speed input. {undone}",
+        ),
+        (
+            forward + backward,
+            f"the drive slips: it runs {(forward + backward) / 2:.3g} rad/s slow at any speed",
             f"Look at its slip compensation or low-speed boost. {undone}",
         ),
         (
@@ -48,7 +54,7 @@ def of_drive(drive: Drive) -> Iterator[Finding]:
         (
             curve.bend,
             f"the drive's gain {'rises' if curve.bend > 0 else 'falls'} with speed, by "
-            f"{abs(curve.bend) / 100:.2%} per 0.01 rad/s",
+            f"{abs(curve.bend) * curve.reach:.1%} from a crawl to {curve.reach:.3g} rad/s",
             f"Look at the curve of its speed input, and its torque limit. {undone}",
         ),
         (

@@ -106,9 +106,9 @@ def outliers(values: Sequence[tuple[str, float]], factor: float, what: str) -> I
 
 
 def of_model(
-    model: WorldModel, rope_length_m: float, unexplained: float, scale: str
+    model: WorldModel, rope_length_m: float, unexplained: float, gain: float, scale: str
 ) -> Iterator[Finding]:
-    """`unexplained` is the held-out error as a share of the sway; `scale` would undo the gain."""
+    """`unexplained` is the held-out error as a share of the sway; `scale` would undo the `gain`."""
     more = "Record more runs from `stillhook excite`, with new seeds."
     for what, value, warn, fail in (
         ("the size of the sway is uncertain by", model.accuracy.sway, 0.08, 0.2),
@@ -123,7 +123,6 @@ def of_model(
             f"held-out predictions miss by {unexplained:.0%} of the sway itself",
             "Record in calm air, with more sway or a quieter sensor, and with clocks in step.",
         )
-    gain = model.drive.measured_gain
     if abs(gain - 1) > 0.1:
         yield Finding(
             "fail" if abs(gain - 1) > 0.25 else "warn",

@@ -17,7 +17,7 @@ PIECE_IN_PERIODS = 5
 def prediction_errors(model: WorldModel, runs: Sequence[Run]) -> list[float]:
     """Per run, the rms error of the total sway over four periods, from the period before them."""
     period = round(model.period_s / TICK_S)
-    tracks, _ = level([to_world(run, model.drive) for run in runs], model.period_s)
+    tracks, _ = level([to_world(run, model.drive) for run in runs], model.period_s, model.sway)
     known = period + max(round(model.drive.sway_delay_s / TICK_S), 0)
     known = min(known, 2 * period)
     folds = spread.folds([len(run) for run in runs])

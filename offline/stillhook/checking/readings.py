@@ -20,8 +20,9 @@ AXES_DISAGREE = 1.5
 # With no tip radius stated, it may lie between these multiples of the rope's length.
 MIN_REACH, MAX_REACH = 0.1, 60
 # A slew that follows within this time, and noise of this share of the speed, mark a tachometer.
+# More than that is a broadband test signal.
 NO_LAG_S = 0.4 * TICK_S
-NOISY_SPEED = 2e-4
+NOISY_SPEED = (2e-4, 0.03)
 
 
 def scale_key(runs: Sequence[Run], factor: float, *channels: str) -> str:
@@ -160,6 +161,5 @@ def _is_noisy(run: Run) -> bool:
     steps = np.abs(np.diff(run.velocity))
     # A quarter of the sixth differences of white noise are under 9.7 times its rms.
     noise = np.quantile(np.abs(np.diff(run.velocity, 6)), 0.25) / 9.7
-    return bool(
-        noise > max(NOISY_SPEED * run.velocity.std(), steps[steps > 1e-9].min(initial=1) / 2)
-    )
+    least, most = np.multiply(NOISY_SPEED, run.velocity.std())
+    return bool(max(least, steps[steps > 1e-9].min(initial=1) / 2) < noise < most)

@@ -36,7 +36,7 @@ def within_drive(config: Config, drive: Drive) -> Config:
             )
         changes["speed_rad_s"] = min(speed * gain, limits.speed_rad_s)
     if curve.ramp:
-        slope = 1 - abs(curve.gain_skew) + 2 * min(curve.bend, 0) * limits.speed_rad_s
+        slope = 1 - abs(curve.gain_skew) - abs(curve.bend) * curve.reach
         ramp = RAMP_SHARE * curve.ramp * max(slope, 0.1) * gain
         changes["acceleration_rad_s2"] = min(ramp, limits.acceleration_rad_s2)
     return config.model_copy(update={"limits": limits.model_copy(update=changes)})

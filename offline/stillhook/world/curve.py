@@ -14,7 +14,8 @@ class Curve:
 
     A command under `dead_band` is dropped, the rest is limited to `ramp` in rad/s², and runs `slip`
     slower. The skews add to slip and gain forwards, and take from them backwards. `bend` is the
-    gain's rise per rad/s. `offset` is the speed at a command of zero.
+    gain's rise per rad/s, up to the `reach` of the recordings, where it is 1.
+    `offset` is the speed at a command of zero.
     """
 
     dead_band: float = 0.0
@@ -24,6 +25,7 @@ class Curve:
     gain_skew: float = 0.0
     bend: float = 0.0
     offset: float = 0.0
+    reach: float = 0.0
 
     @property
     def is_straight(self) -> bool:
@@ -56,10 +58,15 @@ class Curve:
 
     def steady(self, reference: Array) -> Array:
         speed = self.slipped(reference)
-        return speed + np.abs(speed) * (self.gain_skew + self.bend * speed) + self.offset
+        return speed + np.abs(speed) * self.gain_skew + self.bend * self.bent(speed) + self.offset
+
+    def bent(self, speed: Array) -> Array:
+        return speed * np.minimum(np.abs(speed) - self.reach, 0)
 
     def command_for(self, sizes: Array, sign: int) -> Array:
         """The size of the command that adds these speeds to the offset, in one direction."""
         slope = 1 + sign * self.gain_skew
-        speed = 2 * sizes / (slope + np.sqrt(np.maximum(slope**2 + 4 * self.bend * sizes, 0)))
+        first = slope - self.bend * self.reach
+        bent = 2 * sizes / (first + np.sqrt(np.maximum(first**2 + 4 * self.bend * sizes, 0)))
+        speed = np.where(sizes < slope * self.reach, bent, sizes / slope)
         return speed + max(self.slip + sign * self.slip_skew, 0)

@@ -33,14 +33,14 @@ def fit_curve(runs: Sequence[Run], timing: Array, follow: Follow) -> Curve:
     if plain < fit.rows * max(NOISE_FLOOR**2 * noise, 1e-12):
         return Curve()
     parts = [*LINEAR, "dead_band", "ramp"]
-    curve = Curve()
+    curve = Curve(reach=fit.top)
     for _ in range(ROUNDS):
         curve = fit.improved(curve, parts)
     curve, parts = _pruned(fit, curve, parts)
     curve = fit.improved(curve, parts)
     if not parts or fit.solve(curve, parts)[2].sum() * CURVE_EVIDENCE > plain:
         return Curve()
-    return curve
+    return curve if curve.bend else replace(curve, reach=0.0)
 
 
 def _pruned(fit: "_Fit", curve: Curve, parts: list[str]) -> tuple[Curve, list[str]]:
@@ -68,7 +68,7 @@ class _Fit:
     def __init__(self, runs: Sequence[Run], timing: Array, follow: Follow) -> None:
         self._runs, self._timing, self._follow = runs, np.array(timing), follow
         self._folds = folds([len(run.slew[::EVERY]) for run in runs])
-        self._top = max(float(np.abs(run.velocity).max()) for run in runs)
+        self.top = max(float(np.abs(run.velocity).max()) for run in runs)
         self._quickest = (
             max(float(np.abs(np.diff(r.velocity)).max(initial=0)) for r in runs) / TICK_S
         )
@@ -78,7 +78,7 @@ class _Fit:
     def improved(self, curve: Curve, parts: Sequence[str]) -> Curve:
         """One pass over dead band, ramp, timing and the linear parts."""
         curve = self.solve(curve, parts)[0]
-        for part, grid in (("dead_band", DEAD_BANDS * self._top), ("ramp", RAMPS * self._quickest)):
+        for part, grid in (("dead_band", DEAD_BANDS * self.top), ("ramp", RAMPS * self._quickest)):
             if part in parts:
                 curve = self.solve(self._searched(curve, parts, part, grid), parts)[0]
         for index in np.flatnonzero(self._timing > 0).tolist() or [0]:
@@ -118,7 +118,7 @@ class _Fit:
                 p: getattr(curve, p) + step / gain for p, step in zip(used, steps, strict=True)
             }
             curve = replace(curve, **values)
-            curve = replace(curve, slip=min(max(curve.slip, 0), MAX_SLIP_SHARE * self._top))
+            curve = replace(curve, slip=min(max(curve.slip, 0), MAX_SLIP_SHARE * self.top))
         return curve, errors[0], np.array(errors[1:])
 
     def _grams(self, curve: Curve, used: Sequence[str]) -> Array:
@@ -132,7 +132,7 @@ class _Fit:
                 "slip": -np.sign(speed),
                 "slip_skew": -np.abs(np.sign(speed)),
                 "gain_skew": np.abs(speed),
-                "bend": speed * np.abs(speed),
+                "bend": curve.bent(speed),
                 "offset": np.ones(len(speed)),
             }
             speeds = np.array([curve.steady(reference), *(slopes[part] for part in used)])

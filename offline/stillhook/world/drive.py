@@ -21,7 +21,8 @@ MAX_DELAY_S = 1.0
 # move. So a delay must earn its place: this is the F statistic that it has to reach.
 DELAY_EVIDENCE = 16.0
 LAG_NUDGE_S = 1e-4
-GAIN_DEADBAND = 0.0005
+# A gain is used beyond the first and its uncertainty, or beyond the second and thrice that.
+GAIN_DEADBAND, FINE_GAIN_DEADBAND = 0.005, 0.0005
 GAIN_RANGE = (0.5, 2.0)
 STRAY_TICKS, STRAY_SMOOTHING = 400, 20
 
@@ -47,8 +48,16 @@ class Drive:
     @property
     def gain(self) -> float:
         """The measured gain, to a millionth, where it clearly differs from 1; otherwise 1."""
-        clear = abs(self.measured_gain - 1) > max(GAIN_DEADBAND, self.gain_uncertainty)
+        doubt = self.gain_uncertainty
+        least = min(max(GAIN_DEADBAND, doubt), max(FINE_GAIN_DEADBAND, 3 * doubt))
+        clear = abs(self.measured_gain - 1) > least
         return round(self.measured_gain, 6) if clear else 1.0
+
+    def overall_gain(self, runs: Sequence[Run]) -> float:
+        """Speed per command over these runs, with the curve averaged in."""
+        commands = np.concatenate([run.velocity for run in runs])
+        steady = self.curve.steady(commands)
+        return self.measured_gain * float(np.polyfit(commands, steady, 1)[0])
 
     def describe(self) -> str:
         measured = f"measured {self.measured_gain:.4f} +- {self.gain_uncertainty:.4f}"

@@ -22,6 +22,9 @@ UNSEEN_RESIDUAL_PER_PEAK = 0.001
 # A model's own held-out error adds to the peak in full, and this share of it stays as a swing.
 MISFIT_LEFT = 0.5
 
+# No plan may rest on the exact frequency of a twist, so it is also tried this far off.
+TWIST_DOUBT = 0.02
+
 # Neighbouring ropes drift this far apart in swing phase over a move. A plan's residual ripples
 # across the band, and coarser steps miss its crests.
 PHASE_STEP = 0.2
@@ -44,8 +47,8 @@ class Envelope:
     def margin(self) -> float:
         """The factor on predicted sway."""
         accuracy = self.model.accuracy
-        # The sensor sees the rope above a second pendulum, whose load swings with the whole lean.
-        hidden = 1 / (1 - max(sum(self.model.shares), 0))
+        # Under slings, the load swings a little further than the rope that the sensor sees.
+        hidden = 1 + abs(sum(self.model.shares)) / 2
         return hidden * (1 + math.hypot(accuracy.sway, accuracy.misfit, UNSEEN_SWAY_ERROR))
 
     @property
@@ -115,14 +118,17 @@ class Envelope:
 def _cranes(model: WorldModel, slowest: float, quickest: float, count: int) -> list[WorldModel]:
     modes = [replace(m, damping=max(m.damping - model.accuracy.damping, 0)) for m in model.modes]
     lively = replace(model, modes=tuple(modes))
-    cranes = []
-    for speed in np.linspace(slowest, quickest, count).tolist():
-        crane = lively.with_rope(speed**-2)
-        if twist := crane.twist:
-            # The twist's frequency is varied as much, so that no plan rests on its exact value.
-            varied = twist.mode.frequency * speed / math.sqrt(slowest * quickest)
-            crane = replace(crane, twist=replace(twist, mode=replace(twist.mode, frequency=varied)))
-        cranes.append(crane)
+    speeds = np.linspace(slowest, quickest, count).tolist()
+    cranes = [lively.with_rope(speed**-2) for speed in speeds]
     if model.drive.lag_s + model.drive.lag_uncertainty_s > HARMLESS_LAG_S:
         cranes += [cranes[0].with_longest_lag(), cranes[-1].with_longest_lag()]
+    if model.shares:
+        # The second swing shows in the rope, but hardly in the load, so it must not hide the first.
+        single = replace(lively, modes=lively.modes[:1], shares=())
+        cranes += [single.with_rope(speeds[at] ** -2) for at in (0, count // 2, -1)]
+    if twist := model.twist:
+        for factor in (1 - TWIST_DOUBT, 1 + TWIST_DOUBT):
+            mode = replace(twist.mode, frequency=twist.mode.frequency * factor)
+            ends = (cranes[0], cranes[count - 1])
+            cranes += [replace(crane, twist=replace(twist, mode=mode)) for crane in ends]
     return cranes

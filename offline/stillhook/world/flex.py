@@ -26,6 +26,7 @@ ERROR_EVIDENCE, MISFIT_EVIDENCE = 0.9, 0.6
 # In multiples of the swing's frequency.
 QUICK = (1.5, 20.0)
 FIRST_DAMPING, FIRST_SHARE, FIRST_SLOWING = 0.02, 0.02, 0.04
+QUICK_DAMPING = 0.001
 MAX_STEPS, NUDGE = 25, 1e-6
 
 
@@ -138,12 +139,12 @@ def _moved(model: WorldModel, step: Array) -> WorldModel:
     lean = model.lean * math.exp(np.clip(next(changes), -0.3, 0.3))
     late = late_by(model) / TICK_S + next(changes)
 
-    def moved(mode: Mode, least: float) -> Mode:
+    def moved(mode: Mode, least: float, damped: float = QUICK_DAMPING) -> Mode:
         frequency = mode.frequency * math.exp(np.clip(next(changes), -0.2, 0.2))
-        damping = min(max(mode.damping + next(changes), 0.0), 0.5)
+        damping = min(max(mode.damping + next(changes), damped), 0.5)
         return Mode(min(max(frequency, least), 2 / TICK_S), damping)
 
-    swing = moved(model.modes[0], 0)
+    swing = moved(model.modes[0], 0, 0)
     least = 0.9 * QUICK[0] * swing.frequency
     modes = (swing, *(moved(mode, least) for mode in model.modes[1:]))
     shares = tuple(min(max(share + next(changes), -0.5), 0.6) for share in model.shares)

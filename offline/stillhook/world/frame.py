@@ -1,6 +1,6 @@
 """The change of coordinates. Horizontal vectors are complex numbers, seen from the ground."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,17 +43,23 @@ def to_world(run: Run, drive: Drive) -> Track:
     return Track(heading, tip_acceleration(slew), (sway - sway.mean()) * heading)
 
 
-def level(tracks: Sequence[Track], period_s: float) -> tuple[list[Track], complex]:
+def level(
+    tracks: Sequence[Track],
+    period_s: float,
+    expected: Callable[[Plane, Plane], Plane] | None = None,
+) -> tuple[list[Track], complex]:
     """Take out what a load at rest would read, and return the part of it that all runs share.
 
     That is an offset per run that turns with the boom (the sensor's zero), and a tilt that is fixed
     to the ground (a mast or camera out of plumb, a steady wind). Both show once the swing is
-    averaged away, beside the lean that the push causes.
+    averaged away, beside the lean that the push causes. A model's `expected` sway for a push and a
+    heading tells them apart more sharply.
     """
     window = np.hanning(round(SMOOTHING_PERIODS * period_s / TICK_S) + 1)[None]
     shared, per_run = np.zeros((3, 3), dtype=complex), []
     for track in tracks:
-        signals = np.array([np.ones(len(track)), track.push, track.sway, track.heading])
+        sway = track.sway - expected(track.push, track.heading) if expected else track.sway
+        signals = np.array([np.ones(len(track)), track.push, sway, track.heading])
         slow = oaconvolve(signals, window / window.sum(), "valid", axes=1)
         gram = slow.conj() @ slow.T
         per_run.append(gram[3, :3] / gram[3, 3])

@@ -33,39 +33,40 @@ def learn(runs: Sequence[Run]) -> WorldModel:
     usable = [run for run in runs if len(run) * TICK_S >= MIN_PERIODS_PER_RUN * period]
     drive = with_sway_delay(drive, [sway_delay(run, drive, period) for run in usable])
     model = _with_flex(runs, _rigid(runs, drive))
-    tracks = _levelled(runs, model.drive, model.period_s)[0]
+    tracks = _levelled(runs, model)[0]
     share = misfit(model, stretches_of(_shares(tracks), model.period_s))
     return replace(model, accuracy=replace(model.accuracy, misfit=share))
 
 
 def _with_flex(runs: Sequence[Run], rigid: WorldModel) -> WorldModel:
-    def stretches(drive: Drive) -> Stretches:
-        tracks = _levelled(runs, drive, rigid.period_s)[0]
-        return stretches_of(_shares(tracks), rigid.period_s)
+    def stretches(model: WorldModel) -> Stretches:
+        return stretches_of(_shares(_levelled(runs, model)[0]), rigid.period_s)
 
-    if not (model := flex.richer(rigid, stretches(rigid.drive))):
+    if not (model := flex.richer(rigid, stretches(rigid))):
         return rigid
     drive = replace(model.drive, sway_delay_s=model.drive.sway_delay_s + flex.late_by(model))
     model = replace(model, drive=drive, weights=(0.0, -model.lean))
-    model, others, _ = flex.refine(model, stretches(drive))
+    model, others, _ = flex.refine(model, stretches(model))
+    tracks, tilt = _levelled(runs, model)
     accuracy = replace(
         rigid.accuracy,
         frequency=math.hypot(
             spread.uncertainty([other.period_s / model.period_s for other in others]),
-            _large_swing_error(_levelled(runs, drive, model.period_s)[0]),
+            _large_swing_error(tracks),
         ),
         damping=spread.uncertainty([other.modes[0].damping for other in others]),
         sway=spread.uncertainty([_step_peak(other) / _step_peak(model) for other in others]),
     )
-    return replace(model, weights=(0.0, -model.lean), accuracy=accuracy)
-
-
-def _levelled(runs: Sequence[Run], drive: Drive, period_s: float) -> tuple[list[Track], complex]:
-    tracks = [to_world(run, drive) for run in runs]
-    # The period may since have been refined, which must not turn away runs that were taken.
-    return level(
-        [t for t in tracks if len(t) * TICK_S >= 0.8 * MIN_PERIODS_PER_RUN * period_s], period_s
+    return replace(
+        model, weights=(0.0, -model.lean), accuracy=accuracy, tilt=(tilt.real, tilt.imag)
     )
+
+
+def _levelled(runs: Sequence[Run], model: WorldModel) -> tuple[list[Track], complex]:
+    # The period has since been refined, which must not turn away runs that were taken.
+    least = 0.8 * MIN_PERIODS_PER_RUN * model.period_s / TICK_S
+    tracks = [to_world(run, model.drive) for run in runs if len(run) >= least]
+    return level(tracks, model.period_s, model.sway)
 
 
 def _shares(tracks: Sequence[Track]) -> list[list[Track]]:
@@ -91,6 +92,8 @@ def _learn_sway(runs: Sequence[Run], drive: Drive) -> WorldModel:
     kernel = fit_kernel(folds, period)
     chosen = reduce(folds, kernel.sway, period, _lasting_roots(kernel.sway, period))
     reduced = _assemble(drive, chosen.poles, chosen.push)
+    tracks, more = level(tracks, period, polish(reduced, folds)[0].sway)
+    tilt, folds = tilt + more, _folds(tracks, period)
     model, others = polish(reduced, folds)
     if model.lean <= 0:
         raise ModelError(

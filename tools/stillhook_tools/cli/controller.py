@@ -1,9 +1,6 @@
 """Commands that talk to a controller."""
 
-import signal
 import sys
-from collections.abc import Callable
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,6 +9,7 @@ import typer
 import stillhook
 import stillhook_tools
 from stillhook.errors import CraneError
+from stillhook_tools.cli.attending import attended, interrupt_on_signals
 from stillhook_tools.cli.options import (
     Baud,
     ConfigPath,
@@ -20,6 +18,7 @@ from stillhook_tools.cli.options import (
     Rope,
     TablePath,
     Target,
+    Yes,
     angle_option,
 )
 from stillhook_tools.cli.output import grid, printable, progress_bars, records, show
@@ -89,28 +88,15 @@ def record(
     port: Port,
     inputs: Annotated[list[Path] | None, typer.Argument(help="Default: inputs/*.csv.")] = None,
     out: Annotated[Path | None, typer.Option("--out", "-o", help="The folder to fill.")] = None,
-    yes: Annotated[bool, typer.Option("--yes", help="Do not ask before each run.")] = False,
+    yes: Yes = False,
     baud: Baud = DEFAULT_BAUD,
 ) -> None:
     """Play test inputs on the crane and log them. Ctrl-C stops, and keeps what was logged."""
     loaded = stillhook.load_config(config)
-    interrupt_on_signals()
-    with stillhook_tools.Crane(port, baud) as crane, ExitStack() as bars:
-        update: Callable[[str, int, int], None]
-
-        def confirm(run: str) -> None:
-            nonlocal update
-            bars.close()
-            if sys.stdin.isatty() and not yes:
-                typer.confirm(f"{run}. Is the load still and everyone clear?", abort=True)
-            update = bars.enter_context(progress_bars())
-
-        try:
-            paths = stillhook_tools.record(
-                loaded, crane, inputs or (), out, confirm=confirm, progress=lambda *p: update(*p)
-            )
-        except KeyboardInterrupt:
-            raise CraneError("stopped", "interrupted; anything logged is kept") from None
+    with stillhook_tools.Crane(port, baud) as crane, attended(yes) as (confirm, progress):
+        paths = stillhook_tools.record(
+            loaded, crane, inputs or (), out, confirm=confirm, progress=progress
+        )
         merge = "" if crane.status()["sway_sensor"] else "; join them to sway with stillhook merge"
     print(f"wrote {len(paths)} run(s) to {paths[0].parent}{merge}" if paths else "all is recorded")
     if paths:
@@ -204,14 +190,6 @@ def virtual_crane(
         except KeyboardInterrupt:
             if trace:
                 write_run(trace, crane.history())
-
-
-def interrupt_on_signals() -> None:
-    """Being told to end is taken like Ctrl-C, so that the crane is stopped first."""
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        number = getattr(signal, name, None)
-        if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):
-            signal.signal(number, signal.default_int_handler)
 
 
 def _key(path: Path | None) -> bytes | None:

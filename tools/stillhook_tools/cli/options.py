@@ -40,4 +40,5 @@ Scheduler = Annotated[
 ]
 Port = Annotated[str, typer.Option(help="A serial device, or a pyserial URL.")]
 Baud = Annotated[int, typer.Option(min=1200, help="Of the serial link.")]
+Yes = Annotated[bool, typer.Option("--yes", help="Do not ask before each run.")]
 Rope = Annotated[float | None, typer.Option(metavar="METRES", help="The rope's length.")]

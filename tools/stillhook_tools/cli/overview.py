@@ -8,7 +8,7 @@ from typer.core import TyperGroup
 STAGES = {
     "Set up": ("demo", "init", "install", "virtual-crane"),
     "Record the crane": ("excite", "record", "simulate", "merge", "check"),
-    "Make a table": ("build", "inspect", "report", "export", "flash", "rollback"),
+    "Make a table": ("build", "inspect", "report", "export", "flash", "prove", "rollback"),
     "Operate": ("home", "move", "stop", "status", "log", "reset"),
     "Research": ("predict", "tune", "compare"),
 }

@@ -34,6 +34,10 @@ def report(
     loaded = stillhook.load_config(config) if config else None
     result = stillhook_tools.report(table, out, config=loaded, moves=moves, rope_m=rope)
     show(result, as_json, _text)
+    if result["doubts"]:
+        raise stillhook.StillhookError(
+            f"{table} does not pass, as {', and '.join(result['doubts'])}; see stillhook check"
+        )
     if not result["passed"]:
         raise stillhook.StillhookError(f"{table} breaks its limits, as {out} shows; build it again")
 

@@ -21,6 +21,7 @@ from stillhook_tools.cli.options import (
     Target,
 )
 from stillhook_tools.cli.output import grid, progress_bars, records, show
+from stillhook_tools.cli.prove import proof_text
 
 app = typer.Typer()
 
@@ -106,4 +107,6 @@ def _stops_text(stops: dict[str, dict[str, Any]]) -> str:
 def _demo_text(result: dict[str, Any]) -> str:
     return (
         "Simulated crane, {from_deg:g} to {to_deg:g} degrees, played by {interpreter}\n\n"
-    ).format_map(result) + f"{records(result['moves'])}\n\nplot: {result['plot']}"
+    ).format_map(result) + "\n\n".join(
+        [records(result["moves"]), proof_text(result["proof"]), f"plot: {result['plot']}"]
+    )

@@ -70,8 +70,7 @@ class Crane:
 
         `rope_m` is needed where the table has several sheets and the board no rope sensor.
         """
-        rope = b"" if rope_m is None else struct.pack("<i", millimetres(rope_m))
-        with self._motion(protocol.MOVE, _angle(target) + rope) as under_way:
+        with self._motion(protocol.MOVE, _aim(target, rope_m)) as under_way:
             while under_way():
                 time.sleep(POLL_S)
         return self.status()
@@ -87,6 +86,29 @@ class Crane:
         `keep` gets the samples as they come, each (time, velocity, slew, radial, tangential).
         """
         counts = [round(command * 1e6) for command in commands]
+        opening = struct.pack("<II", len(counts), round(period_s * 1000))
+        self._logged(protocol.RECORD, opening, counts, keep)
+
+    def log_move(
+        self,
+        target: float,
+        lead: int,
+        tail: int,
+        keep: Callable[[list[tuple[float, ...]]], None],
+        *,
+        rope_m: float | None = None,
+    ) -> None:
+        """A move between `lead` and `tail` ticks of rest. `keep` gets its samples as for `play`."""
+        opening = struct.pack("<II", lead, tail) + _aim(target, rope_m)
+        self._logged(protocol.LOGGED_MOVE, opening, [], keep)
+
+    def _logged(
+        self,
+        kind: int,
+        opening: bytes,
+        counts: Sequence[int],
+        keep: Callable[[list[tuple[float, ...]]], None],
+    ) -> None:
         fetched = queued = 0
 
         def batch(first: int) -> bytes:
@@ -107,9 +129,8 @@ class Crane:
                 if len(answer) + struct.calcsize(protocol.SAMPLE_LAYOUT) <= protocol.MAX_PAYLOAD:
                     return
 
-        opening = struct.pack("<II", len(counts), round(period_s * 1000)) + batch(0)
         queued = min(len(counts), protocol.COMMANDS_PER_FRAME)
-        with self._motion(protocol.RECORD, opening) as under_way:
+        with self._motion(kind, opening + batch(0)) as under_way:
             try:
                 while under_way():
                     catch_up()
@@ -354,6 +375,10 @@ def stop(port: str | Path, baud: int = DEFAULT_BAUD, *, now: bool = False) -> Re
             if crane is None:
                 raise
         return crane.stop(now=now)
+
+
+def _aim(target: float, rope_m: float | None) -> bytes:
+    return _angle(target) + (b"" if rope_m is None else struct.pack("<i", millimetres(rope_m)))
 
 
 def _angle(radians: float) -> bytes:

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import BinaryIO
@@ -20,6 +21,8 @@ from stillhook.parallel.workers import Progress, quiet
 from stillhook.recordings.log import read_log
 from stillhook.run import TICK_S, Array
 from stillhook_tools.client.crane import Crane
+
+Samples = list[tuple[float, ...]]
 
 CLOSE_ENOUGH_RAD = 0.02
 STILL_LOAD_WAIT_S = 600.0
@@ -57,20 +60,34 @@ def record(
         title = (
             f"{path.name} runs for {len(commands) * TICK_S:.0f} s about {math.degrees(start):.0f}°"
         )
-        while target not in written:
-            confirm(title)
+
+        def attempt(
+            commands: Array = commands, start: float = start, target: Path = target
+        ) -> Samples:
             whole = np.append(_way_to(start, config, crane), commands).tolist()
-            try:
-                _record_run(config, crane, whole, target, has_sway, progress)
-                written.append(target)
-            except CraneError as error:
-                if error.name != "sway_at_start":
-                    raise
-                progress("The load swings: steady it, or wait", 0, 1)
-                if not crane.await_still_load(STILL_LOAD_WAIT_S):
-                    raise
-                progress("The load swings: steady it, or wait", 1, 1)
+            play = partial(crane.play, whole, stated_period(config.crane.rope_length_m))
+            return log_motion(play, len(whole), target, has_sway, progress)
+
+        once_still(crane, attempt, partial(confirm, title), progress)
+        written.append(target)
     return written
+
+
+def once_still(
+    crane: Crane, attempt: Callable[[], Samples], confirm: Callable[[], object], progress: Progress
+) -> Samples:
+    """Confirm and try a motion, again each time that a swinging load has had to be awaited."""
+    while True:
+        confirm()
+        try:
+            return attempt()
+        except CraneError as error:
+            if error.name != "sway_at_start":
+                raise
+            progress("The load swings: steady it, or wait", 0, 1)
+            if not crane.await_still_load(STILL_LOAD_WAIT_S):
+                raise
+            progress("The load swings: steady it, or wait", 1, 1)
 
 
 def _way_to(start: float, config: Config, crane: Crane) -> Array:
@@ -107,24 +124,31 @@ def _ends_with(path: Path, commands: Array) -> bool:
     return len(last) == len(commands) and np.allclose(last, commands, rtol=0, atol=2e-6)
 
 
-def _record_run(
-    config: Config, crane: Crane, commands: list[float], path: Path, sway: bool, progress: Progress
-) -> None:
+def log_motion(
+    play: Callable[[Callable[[Samples], None]], None],
+    ticks: int,
+    path: Path,
+    sway: bool,
+    progress: Progress,
+) -> Samples:
+    """Write a motion's samples to a new file as they come. `play` is given their receiver."""
+    kept: Samples = []
     columns = ("time", "velocity", "slew", *(("radial", "tangential") if sway else ()), "epoch")
     done, began = 0, 0.0
     file = _create(path)
 
-    def keep(samples: Sequence[tuple[float, ...]]) -> None:
+    def keep(samples: Samples) -> None:
         nonlocal done, began
         began = began if done else time.time() - samples[-1][0]
         header = "" if done else ",".join([*columns, SI_MARK]) + "\n"
         _append_whole(file, header + "".join(_rows(samples, len(columns) - 1, began)))
         done += len(samples)
-        progress(path.name, done, len(commands))
+        kept.extend(samples)
+        progress(path.name, done, max(ticks, done))
 
     try:
         with file:
-            crane.play(commands, stated_period(config.crane.rope_length_m), keep)
+            play(keep)
     except OSError as error:
         raise StillhookError(
             f"cannot write {path}: {error.strerror}; the crane is stopped and {done} whole rows "
@@ -133,6 +157,7 @@ def _record_run(
     finally:
         if not done:
             path.unlink()
+    return kept
 
 
 def _create(path: Path) -> BinaryIO:

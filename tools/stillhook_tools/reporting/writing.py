@@ -1,6 +1,7 @@
 """Write a table's report: survey, judge, draw."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from stillhook.errors import StillhookError, TableError
 from stillhook.files import refuse_overwrite, write_atomically
 from stillhook.tables.reading import StoredTable
 from stillhook.tables.stops import worst_stops
+from stillhook_tools.proving.certificate import of_table
 from stillhook_tools.reporting.evidence import gather, input_paths
 from stillhook_tools.reporting.examples import default_moves, example
 from stillhook_tools.reporting.page import render
@@ -47,11 +49,16 @@ def report(
         survey.sample()
     worst = judge(surveys, summary)
     played = [figures for survey in surveys for figures in survey.played.values()]
+    notes = [str(note) for note in provenance.get("notes", [])]
+    proof = of_table(stored)
+    doubts = _doubts(notes, proof)
     result = {
         "out": str(out),
         "crane": summary["crane"],
         "table_sha256": summary["table_sha256"],
-        "passed": all(figure.passed for figure in worst.values()),
+        "passed": all(figure.passed for figure in worst.values()) and not doubts,
+        "doubts": doubts,
+        "proof": proof,
         "moves_played": len(played),
         "longest_move_s": max(figures["duration_s"] for figures in played),
         "worst": {
@@ -59,7 +66,7 @@ def report(
             for name, figure in worst.items()
         },
         "stops": worst_stops(stored),
-        "notes": [str(note) for note in provenance.get("notes", [])],
+        "notes": notes,
         "rope_m": sheets[shown.index]["rope_m"],
         "moves": [
             {"from_deg": math.degrees(e.move[0]), "to_deg": math.degrees(e.move[1]), **e.figures}
@@ -69,6 +76,15 @@ def report(
     }
     write_atomically(Path(out), render(summary, result, worst, shown, maps, examples, evidence))
     return result
+
+
+def _doubts(notes: Sequence[str], proof: Mapping[str, Any] | None) -> list[str]:
+    """What keeps a table from passing although its model says that it keeps its limits."""
+    misses = (re.search(r"held-out predictions miss by \d+%", note) for note in notes)
+    doubts = [f"{miss[0]} of the sway" for miss in misses if miss]
+    if proof and proof["verdict"] != "incomplete":
+        return ["a proof on the crane found a breach"] * (proof["verdict"] == "breached")
+    return doubts
 
 
 def _described(stored: StoredTable) -> dict[str, Any]:

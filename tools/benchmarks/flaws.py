@@ -1,0 +1,178 @@
+"""Tables on cranes with flaws: the towers beside model-based methods, and a seeded sweep."""
+
+import math
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import stillhook
+from benchmarks.common import Page, Results, reference, table
+from benchmarks.field import Figures, commission, simulator, worst_of
+from stillhook.comparing.ramps import best_shaped
+from stillhook.comparing.waypoint import Pendulum, plan_waypoints
+from stillhook.config import Config
+from stillhook.parallel.workers import Workers
+from stillhook.run import GRAVITY, TICK_S
+from stillhook.world.envelope import Envelope
+
+MOVES, MISS_RAD = 50, 0.003
+LONGEST_S = {"half_s": 24.0, "whole_s": 35.0}
+RAMP_ALLOWANCE = 1.15
+RIVAL_DEGREES = (0.5, -2, 10, -25, 45, -90)
+SWEEP_SEED, SWEEP_CRANES, SWEEP_MOVES, LEAST_TABLES = 7000, 30, 24, 27
+FLAW_CHANCE = 0.4
+SETTINGS = """[crane]
+name = "sweep"
+rope_length_m = {rope}
+tip_radius_m = {radius}
+[recordings]
+files = ["recordings/*.csv"]
+[limits]
+speed_rad_s = {speed}
+acceleration_rad_s2 = {acceleration}
+sway_rad = {sway}
+residual_sway_rad = {residual}
+[grid]
+from_deg = -45
+to_deg = 45
+step_deg = 15
+"""
+
+
+def towers() -> Page:
+    path = reference("referee/tower.toml")
+    config, cranes = stillhook.load_config(path), simulator().CRANES
+    names = [name for name in cranes if name.startswith("tower")]
+    rivals = _rivals(config)
+    with Workers() as workers:
+        results = list(workers.map("", _tower, [(n, path.read_text(), rivals) for n in names]))
+    rows, missed = [], False
+    for name, methods in zip(names, results, strict=True):
+        for method, got in methods.items():
+            limits = _limits(config.limits.sway_rad, config.limits.residual_sway_rad)
+            if method == "stillhook":
+                slower = RAMP_ALLOWANCE if name == "tower-ramp" else 1
+                limits |= {key: most * slower for key, most in LONGEST_S.items()}
+                missed |= any(not got.get(key, math.inf) <= most for key, most in limits.items())
+            rows.append((f"`{name}`" * (method == "stillhook"), method, *_cells(got, limits)))
+    head = ("crane", "method", "miss, rad", "peak, rad", "residual, rad", "45°, s", "90°, s")
+    return Page(table(head, rows), missed)
+
+
+def sweep() -> Results:
+    seeds = range(SWEEP_SEED, SWEEP_SEED + SWEEP_CRANES)
+    with Workers() as workers:
+        outcomes = list(workers.map("", drawn, [(seed,) for seed in seeds]))
+    built = [outcome for outcome in outcomes if "refusal" not in outcome]
+    results = Results()
+    results.add(f"cranes that get a table, of {SWEEP_CRANES}", len(built), least=LEAST_TABLES)
+    shares = {key: [o[key] / o["limits"][key] for o in built] for key in _limits(0, 0)}
+    results.add("false promises", int((np.max(list(shares.values()), axis=0) > 1).sum()), most=0)
+    for key, values in shares.items():
+        results.add(f"worst {key}, as a share of its limit", max(values), most=1)
+    return results
+
+
+def trolley() -> Results:
+    """Each run is predicted from its first second by a model of the other two."""
+    folder, results = reference("trolley-crane"), Results()
+    config = stillhook.load_config(folder / "crane.toml")
+    said = " ".join(f["message"] + f["remedy"] for f in stillhook.check(config)["findings"])
+    results.add(
+        "as logged, offset and scale are named", "offset" in said and "scale" in said, least=1
+    )
+    paths = sorted(folder.glob("run*.csv"))
+    for path in paths:
+        keys = {"files": [p.name for p in paths if p != path], "scale": {"velocity": 0.6}}
+        scaled = config.model_copy(update={"recordings": config.recordings.model_copy(update=keys)})
+        (run,) = stillhook.read_runs(path, scaled.recordings)
+        error = (stillhook.predict(scaled, path).tangential - run.tangential).std()
+        results.add(
+            f"error on {path.stem}, left out, over its sway", error / run.tangential.std(), 0.12
+        )
+    with tempfile.TemporaryDirectory() as scratch:
+        results.add("its table, bytes", stillhook.build(scaled, Path(scratch) / "table")["bytes"])
+    return results
+
+
+def drawn(seed: int) -> Figures:
+    """Commission one random crane, from a workshop jib to a harbour crane."""
+    random = np.random.default_rng(seed)
+
+    def between(low: float, high: float) -> float:
+        return float(f"{math.exp(random.uniform(math.log(low), math.log(high))):.3g}")
+
+    def maybe(low: float, high: float) -> float:
+        value = between(low, high)
+        return value if random.random() < FLAW_CHANCE else 0.0
+
+    radius = between(3, 50)
+    rope, load = min(round(radius * between(0.4, 1.3), 2), 45), between(200, 20_000)
+    speed = round(min(between(1.2, 2.6) / radius, 0.2), 4)
+    acceleration, sway = round(speed / between(2.5, 7), 5), between(0.035, 0.07)
+    swing_hz, slings = math.sqrt(GRAVITY / rope) / math.tau, rope * maybe(0.1, 0.35)
+    crane = simulator().Crane(
+        radius=radius,
+        rope=rope - slings,
+        sling=slings,
+        load=load,
+        hook=load * between(0.1, 0.6) * bool(slings),
+        jib_inertia=load * radius**2 / between(0.2, 0.8),
+        jib_hz=swing_hz * maybe(2.2, 6),
+        lag=between(0.05, 0.4),
+        gain=1 + maybe(0.002, 0.05) * random.choice([-1, 1]),
+        dead_band=speed * maybe(0.01, 0.04),
+        slip=speed * maybe(0.004, 0.02),
+        ramp=acceleration * maybe(0.5, 0.9),
+        sensor_delay=maybe(0.1, 0.4),
+        sensor_noise=between(2e-4, 1e-3),
+        gusts=maybe(2e-4, 1e-3),
+    )
+    residual = round(0.06 * sway, 5)
+    settings = SETTINGS.format(
+        rope=rope,
+        radius=radius,
+        speed=speed,
+        acceleration=acceleration,
+        sway=sway,
+        residual=residual,
+    )
+    figures = commission(crane, settings, SWEEP_MOVES, seed)
+    return figures | {"limits": _limits(sway, residual), "crane": repr(crane), "settings": settings}
+
+
+def _limits(sway: float, residual: float) -> dict[str, float]:
+    return {"miss": MISS_RAD, "peak": sway, "residual": residual}
+
+
+def _cells(got: Figures, limits: dict[str, float]) -> list[str]:
+    """Bold where a limit is broken."""
+    cells = []
+    for key in ("miss", "peak", "residual", *LONGEST_S):
+        text = f"{got.get(key, math.inf):.{1 if key in LONGEST_S else 4}f}"
+        cells.append(text if got.get(key, math.inf) <= limits.get(key, math.inf) else f"**{text}**")
+    return cells
+
+
+def _rivals(config: Config) -> dict[str, list[Any]]:
+    """Moves planned on the ideal pendulum of the stated rope and radius, with the true lag."""
+    ideal = simulator().CRANES["tower"]
+    pendulum = Pendulum(ideal.rope, ideal.radius, ideal.damping, ideal.lag)
+    tolerance = config.limits.rope_tolerance
+    envelope = Envelope(pendulum.model(), 1 - tolerance, 1 + tolerance)
+    distances = np.radians(RIVAL_DEGREES).tolist()
+    return {
+        "ZVD": [(best_shaped("ZVD", d, config, envelope)[0], d) for d in distances],
+        "waypoint": [(plan_waypoints(d, pendulum, config.limits).commands, d) for d in distances],
+    }
+
+
+def _tower(name: str, settings: str, rivals: dict[str, list[Any]]) -> dict[str, Figures]:
+    crane = simulator().CRANES[name]
+    results = {"stillhook": commission(crane, settings, MOVES, 0)}
+    for method, moves in rivals.items():
+        half, whole = (len(commands) * TICK_S for commands, _ in moves[-2:])
+        results[method] = worst_of(crane, moves) | {"half_s": half, "whole_s": whole}
+    return results

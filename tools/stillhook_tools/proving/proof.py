@@ -1,0 +1,121 @@
+"""Run a proof on the crane, or on logs of one."""
+
+import hashlib
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stillhook.config import Config
+from stillhook.errors import CraneError, RecordingError
+from stillhook.files import require_writable
+from stillhook.parallel.workers import Progress, quiet
+from stillhook.recordings import read_runs
+from stillhook.run import TICK_S, Run
+from stillhook.tables.counts import MICRO
+from stillhook.tables.reading import StoredTable
+from stillhook.world.learn import MIN_PERIODS_PER_RUN
+from stillhook_tools.client.crane import Crane
+from stillhook_tools.client.recording import log_motion, once_still
+from stillhook_tools.proving import certificate
+from stillhook_tools.proving.judging import Judge, Move
+
+# As shares of the range; two longer moves follow them.
+SHORT_MOVES = (0.01, 0.06, 0.2)
+END_CLEARANCE = 0.01
+# The board's own findings that a move is not what the table promised.
+BREACHES = ("missed", "sway", "following_error", "travel", "drifting")
+
+
+def prove(
+    config: Config,
+    table: str | Path,
+    crane: Crane,
+    out: str | Path | None = None,
+    *,
+    rope_m: float | None = None,
+    confirm: Callable[[str], object] = lambda _: None,
+    progress: Progress = quiet,
+) -> dict[str, Any]:
+    """Play five moves of the flashed table, shortest first, and stop at a clear breach.
+
+    The `verdict` is "proven", "breached", or "incomplete" where the board has no sway sensor. The
+    runs are saved in `out`, by default among the recordings. `confirm` is as for `record`.
+    """
+    stored, status = StoredTable(table), crane.status()
+    require_writable(certificate.path_for(stored.path))
+    if status["table_sha256"] != hashlib.sha256(stored.data).hexdigest():
+        raise CraneError("other_table", f"{table} is not the board's active table; flash it first")
+    if status["slew_deg"] is None:
+        raise CraneError("not_homed", "the board does not know the slew; see stillhook status")
+    sheet = stored.sheet_for(status["rope_m"] if rope_m is None else rope_m)
+    judge, has_sway = Judge(config, stored, sheet), status["sway_sensor"]
+    folder = Path(out or config.folder / ("recordings" if has_sway else "logs"))
+    at, moves, paths, fault = math.radians(status["slew_deg"]), [], [], None
+    low, high = stored.table.from_urad / MICRO, stored.table.to_urad / MICRO
+    # Each run is long enough for a model to learn from.
+    least = math.ceil(1.2 * MIN_PERIODS_PER_RUN * judge.period_s / TICK_S)
+    for target in targets(low, high, at):
+        path = next(p for n in count(1) if not (p := folder / f"proof_{n:02d}.csv").exists())
+        ticks = len(stored.commands(min(max(at, low), high), target, sheet))
+        tail = max(judge.tail, least - judge.lead - ticks)
+        play = partial(crane.log_move, target, judge.lead, tail, rope_m=rope_m)
+        title = f"A move from {math.degrees(at):.1f}° to {math.degrees(target):.1f}° is next"
+        try:
+            logged = partial(log_motion, play, judge.lead + ticks + tail, path, has_sway, progress)
+            samples = once_still(crane, logged, partial(confirm, title), progress)
+        except CraneError as error:
+            if error.name == "unknown_request":
+                raise CraneError(
+                    error.name, "the board's runtime cannot log a move; install it again"
+                ) from None
+            if error.name not in BREACHES or not path.exists():
+                raise
+            fault = str(error)
+            paths.append(path)
+            break
+        _, velocity, slew, radial, tangential = np.transpose(samples)
+        paths.append(path)
+        moves.append(
+            judge.move(Run(path.name, velocity, radial, tangential, slew), target, has_sway)
+        )
+        if not moves[-1]["holds"]:
+            break
+        at = target
+    return certificate.issue(stored, sheet, moves, fault) | {"logs": [str(p) for p in paths]}
+
+
+def prove_logs(
+    config: Config, table: str | Path, logs: Sequence[str | Path], *, rope_m: float | None = None
+) -> dict[str, Any]:
+    """Judge the runs of an earlier `prove`, such as after `merge` has added a camera's sway."""
+    stored = StoredTable(table)
+    sheet = stored.sheet_for(rope_m)
+    judge = Judge(config, stored, sheet)
+    moves: list[Move] = []
+    for path in dict.fromkeys(Path(log).resolve() for log in logs):
+        run, *more = read_runs(path, config.recordings)
+        if more:
+            raise RecordingError(f"{path} has a long dropout; cure it and play the proof again")
+        moves.append(judge.move(run))
+    moves.sort(key=lambda move: abs(move["to_deg"] - move["from_deg"]))
+    return certificate.issue(stored, sheet, moves, None) | {"logs": [str(log) for log in logs]}
+
+
+def targets(low: float, high: float, at: float) -> list[float]:
+    """Ever longer moves from `at`, turning about where there is room, and last the whole range."""
+    span = high - low
+    low, high = low + END_CLEARANCE * span, high - END_CLEARANCE * span
+    at, found = min(max(at, low), high), []
+    sign = 1 if at < (low + high) / 2 else -1
+    for share in SHORT_MOVES:
+        sign = sign if low <= at + sign * share * span <= high else -sign
+        at += sign * share * span
+        found.append(at)
+        sign = -sign
+    near, far = sorted((low, high), key=lambda end: abs(end - at))
+    return [*found, near, far] if abs(near - at) > SHORT_MOVES[-1] * span else [*found, far, near]
