@@ -15,7 +15,7 @@ from stillhook.run import TICK_S, Array, slew_after
 
 LIMIT_SHARE, ROOM_SHARE, SWAY_SHARE = 0.97, 0.9, 0.85
 # Moves leave room for the kicks after them, and kicks for a jib that rings.
-MOVE_SWAY_SHARE, KICK_SWAY_SHARE = 0.8, 0.8
+MOVE_SWAY_SHARE, KICK_SWAY_SHARE = 0.9, 0.8
 # A kick is repeated, then repeated with the opposite sign twice over, after these many periods.
 KICK_SPACINGS = ((0.5, 1, 2), (1.5, 1, 2), (0.5, 1, 3))
 LONGEST_KICK_PERIODS = 0.3
@@ -65,33 +65,30 @@ class _Run:
     def moves(self) -> Array:
         """To one side, across at full speed where the range allows it, and back."""
         self._sign = -self._sign
-        speed, periods = (
-            self._speed,
-            min(math.ceil(self._speed / self._step / self.period), MAX_RAMP_PERIODS),
-        )
-        for attempt in range(40):
-            speed = min(speed, self._step * periods * self.period * 0.99)
-            ramp = self._ramp(periods, speed)
-            holds = range(periods + 1 + self._turn % 2, 0, -1)
-            shapes = (self._move(ramp, speed, hold) for hold in holds)
-            across = next(
-                (s for s in shapes if s.sum() * TICK_S <= sum(self._room)),
-                self._move(ramp, speed, 1),
-            )
-            across = across * min(1, sum(self._room) / (across.sum() * TICK_S))
-            back, forth = (
-                self._part(ramp, speed, across.sum() * side / sum(self._room))
-                for side in self._room
-            )
+        least = min(math.ceil(self._speed / self._step / self.period), MAX_RAMP_PERIODS)
+        quick = self._sweep(least)
+        if np.abs(quick).max() > 0.99 * self._speed:
+            return quick
+        return max(quick, self._sweep(least + 1), key=lambda commands: np.abs(commands).max())
+
+    def _sweep(self, periods: int) -> Array:
+        """With ramps of that many periods, as fast as range and sway allow."""
+        speed, span = self._speed, sum(self._room) / TICK_S
+        ramp, rests = self._ramp(periods, speed), (self.rest(), self.rest())
+        while True:
+            for hold in range(periods + 1 + self._turn % 2, 0, -1):
+                across = self._move(ramp, 1, hold)
+                across *= speed / across.max()
+                if across.sum() <= span:
+                    break
+            across *= min(1, span / across.sum(), self._share(across))
+            top, total = float(across.max()), float(across.sum())
+            back, forth = (self._part(ramp, top, total * r / sum(self._room)) for r in self._room)
             sides = (-back, across, -forth) if self._sign > 0 else (forth, -across, back)
-            commands = np.concatenate([sides[0], self.rest(), sides[1], self.rest(), sides[2]])
+            commands = np.concatenate([sides[0], rests[0], sides[1], rests[1], sides[2]])
             if (excess := self._peak(commands) / (MOVE_SWAY_SHARE * self._sway)) <= 1:
-                break
-            if attempt == 0 and periods == 1:
-                periods += 1
-            else:
-                speed *= 0.98 / math.sqrt(excess)
-        return commands
+                return commands * self._share(commands)
+            speed = 0.98 * top / excess**0.7
 
     def kicks(self) -> Array:
         """Eight steps of speed, as abrupt as the limits allow, that swing and stop the load."""

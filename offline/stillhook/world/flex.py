@@ -26,6 +26,7 @@ ERROR_EVIDENCE, MISFIT_EVIDENCE = 0.9, 0.6
 # In multiples of the swing's frequency.
 QUICK = (1.5, 20.0)
 FIRST_DAMPING, FIRST_SHARE, FIRST_SLOWING = 0.02, 0.02, 0.04
+LEAST_SHARE = 0.001
 QUICK_DAMPING = 0.001
 MAX_STEPS, NUDGE = 25, 1e-6
 
@@ -49,7 +50,8 @@ def richer(rigid: WorldModel, folds: Stretches) -> WorldModel | None:
         left, error = misfit(best, folds), _squares(best, folds)
     while left >= GOOD_ENOUGH and (guesses := list(_guesses(best, folds))):
         found = min((refine(guess, folds) for guess in guesses), key=lambda fit: fit.error)
-        if found.error > ERROR_EVIDENCE * error:
+        slight = any(abs(share) < LEAST_SHARE for share in found.model.shares)
+        if slight or found.error > ERROR_EVIDENCE * error:
             break
         if (now := misfit(found.model, folds)) > MISFIT_EVIDENCE * left and (
             kept or len(guesses) < 2
