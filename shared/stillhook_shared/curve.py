@@ -7,7 +7,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-POINTS = 9
+POINTS = 33
 TOP, OFFSET, FLOOR, RAMP, SHIFT, FORWARD = range(6)
 BACKWARD = FORWARD + POINTS
 NUMBERS = BACKWARD + POINTS

@@ -8,6 +8,7 @@ import numpy as np
 from stillhook.checking.findings import Finding
 from stillhook.config import Config
 from stillhook.run import TICK_S, Run
+from stillhook.tables.drive import landing_error
 from stillhook.world import WorldModel
 from stillhook.world.drive import Drive
 
@@ -97,6 +98,18 @@ def of_misfit(model: WorldModel) -> Iterator[Finding]:
             f"beyond noise, the model misses held-out runs by {share:.0%} of their sway; "
             f"the likely cause is {likely_cause(model)}",
             "Margins grow by as much, so moves get slower. Cure the cause and record again.",
+        )
+
+
+def of_landing(drive: Drive, config: Config) -> Iterator[Finding]:
+    error = landing_error(drive, math.radians(config.grid.to_deg - config.grid.from_deg))
+    if 3 * drive.stray_rad > config.controller.arrival_rad:
+        yield Finding(
+            "warn",
+            f"the slew strays from what the commands foretell, so a long move may miss by "
+            f"{error:.2g} rad, beyond controller.arrival_rad",
+            "Look for backlash, a slipping encoder or uneven time stamps, and let `stillhook "
+            "prove` measure the miss.",
         )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stillhook.checking.assessment import Assessment, assess
-from stillhook.checking.crane import coverage, of_coverage
+from stillhook.checking.crane import coverage, of_coverage, of_landing
 from stillhook.checking.findings import Finding
 from stillhook.config import Config
 from stillhook.recordings import load_groups
@@ -68,6 +68,7 @@ def assess_site(config: Config, reuse_model: bool = True) -> Site:
     joined.overall |= covered
     if joined.model:
         joined.findings += of_coverage(covered, joined.model, config)
+        joined.findings += of_landing(joined.model.drive, config)
     return Site(joined, groups, scaling)
 
 

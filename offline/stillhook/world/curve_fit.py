@@ -22,7 +22,9 @@ NOISE_FLOOR = 1.15
 DEAD_BANDS = np.append(0, np.geomspace(0.002, 0.2, 16))
 RAMPS = np.linspace(0.1, 1, 10)
 MAX_SLIP_SHARE = 0.25
-ROUNDS, EVERY = 3, 4
+ROUNDS, MAX_STEPS, EVERY = 5, 8, 4
+SPEED_ROWS = 5
+TIMING_NUDGE_S, RAMP_NUDGE = 1e-3, 1e-3
 
 
 def fit_curve(runs: Sequence[Run], timing: Array, follow: Follow) -> Curve:
@@ -34,8 +36,14 @@ def fit_curve(runs: Sequence[Run], timing: Array, follow: Follow) -> Curve:
         return Curve()
     parts = [*LINEAR, "dead_band", "ramp"]
     curve = Curve(reach=fit.top)
-    for _ in range(ROUNDS):
-        curve = fit.improved(curve, parts)
+    # Errors of the slew add up over a run, which leaves many false minima; those of speed do not.
+    for apart in (SPEED_ROWS, 0):
+        fit.apart = apart
+        for again in range(ROUNDS):
+            before = fit.solve(curve, parts)[1]
+            curve = fit.improved(curve, parts, widely=apart > 0 and again < 2)
+            if fit.solve(curve, parts)[1] > 0.9 * before and (again or not apart):
+                break
     curve, parts = _pruned(fit, curve, parts)
     curve = fit.improved(curve, parts)
     if not parts or fit.solve(curve, parts)[2].sum() * CURVE_EVIDENCE > plain:
@@ -73,30 +81,55 @@ class _Fit:
             max(float(np.abs(np.diff(r.velocity)).max(initial=0)) for r in runs) / TICK_S
         )
         self._references: tuple[tuple[float, float], list[Array]] = ((-1, -1), [])
+        # With this, changes of the slew over so many rows are fitted in its place.
+        self.apart = 0
         self.rows = sum(len(run.slew[::EVERY]) for run in runs)
 
-    def improved(self, curve: Curve, parts: Sequence[str]) -> Curve:
-        """One pass over dead band, ramp, timing and the linear parts."""
+    def improved(self, curve: Curve, parts: Sequence[str], widely: bool = False) -> Curve:
+        """One pass over dead band, ramp, timing and the linear parts; near them unless `widely`."""
         curve = self.solve(curve, parts)[0]
         for part, grid in (("dead_band", DEAD_BANDS * self.top), ("ramp", RAMPS * self._quickest)):
-            if part in parts:
-                curve = self.solve(self._searched(curve, parts, part, grid), parts)[0]
-        for index in np.flatnonzero(self._timing > 0).tolist() or [0]:
+            if part in parts and (widely or part == "dead_band"):
+                now = getattr(curve, part)
+                tried = grid if widely or not now else now * np.array([0.7, 1, 1.4])
+                curve = self.solve(self._searched(curve, parts, part, tried), parts)[0]
+        for _ in range(MAX_STEPS):
+            before = self.solve(curve, parts)[1]
+            curve = self._descended(curve, parts, before)
+            if self.solve(curve, parts)[1] > 0.99 * before:
+                break
+        return curve
 
-            def misfit(seconds: float, index: int = index, curve: Curve = curve) -> float:
-                self._timing[index] = seconds
-                return self.solve(curve, parts)[1]
-
-            bounds = (0, 1.5 * self._timing[index] + TICK_S)
-            misfit(minimize_scalar(misfit, bounds=bounds, options={"xatol": 1e-3}).x)
-        return self.solve(curve, parts)[0]
+    def _descended(self, curve: Curve, parts: Sequence[str], before: float) -> Curve:
+        """A Gauss-Newton step in ramp, lag and delay together, as each can pass for the others."""
+        timing, used = self._timing, [part for part in LINEAR if part in parts]
+        rows = self._rows(curve, used)
+        slopes = []
+        for nudge in np.eye(3):
+            self._timing = timing + TIMING_NUDGE_S * nudge[:2]
+            nudged = self._rows(replace(curve, ramp=curve.ramp * (1 + RAMP_NUDGE * nudge[2])), ())
+            slopes.append(np.concatenate([b[0] - a[0] for a, b in zip(rows, nudged, strict=True)]))
+        joined = np.vstack([slopes, np.hstack(rows)])
+        # A delay of zero stays so where the data ask for less.
+        for free in (np.arange(len(joined)), np.delete(np.arange(len(joined)), 1)):
+            weights = np.zeros(len(joined))
+            weights[free[:-1]] = _least_squares(joined[free] @ joined[free].T)
+            step = weights[:3] / (weights[3] or 1)
+            if timing[1] > 0 or step[1] >= 0:
+                break
+        for share in (1, 0.3, 0.1):
+            self._timing = np.clip(timing + share * TIMING_NUDGE_S * step[:2], 0, 5)
+            ramp = curve.ramp * float(np.clip(1 + share * RAMP_NUDGE * step[2], 0.7, 1.4))
+            moved = self.solve(replace(curve, ramp=ramp), parts)[0]
+            if self.solve(moved, parts)[1] < before:
+                return moved
+        self._timing = timing
+        return curve
 
     def _searched(self, curve: Curve, parts: Sequence[str], part: str, grid: Array) -> Curve:
         def misfit(value: float) -> float:
             return self.solve(replace(curve, **{part: float(value)}), parts)[1]
 
-        if now := getattr(curve, part):
-            grid = now * np.array([0.7, 0.85, 1, 1.15, 1.4])
         at = int(np.argmin([misfit(value) for value in grid]))
         bounds = grid[max(at - 1, 0)], grid[min(at + 1, len(grid) - 1)]
         found = minimize_scalar(misfit, bounds=bounds, options={"xatol": bounds[1] / 500}).x
@@ -123,6 +156,15 @@ class _Fit:
 
     def _grams(self, curve: Curve, used: Sequence[str]) -> Array:
         """Per fold: of the slew's derivatives by the gain and the parts, and the measured slew."""
+        rows = self._rows(curve, used)
+        return np.array(
+            [
+                np.sum([rows[run][:, part] @ rows[run][:, part].T for run, part in fold], axis=0)
+                for fold in self._folds
+            ]
+        )
+
+    def _rows(self, curve: Curve, used: Sequence[str]) -> list[Array]:
         if (key := (curve.dead_band, curve.ramp)) != self._references[0]:
             self._references = key, [curve.reference(run.velocity) for run in self._runs]
         rows = []
@@ -137,13 +179,12 @@ class _Fit:
             }
             speeds = np.array([curve.steady(reference), *(slopes[part] for part in used)])
             slews = np.vstack([self._follow(speeds, self._timing), run.slew])[:, ::EVERY]
-            rows.append(slews - slews.mean(axis=1, keepdims=True))
-        return np.array(
-            [
-                np.sum([rows[run][:, part] @ rows[run][:, part].T for run, part in fold], axis=0)
-                for fold in self._folds
-            ]
-        )
+            if self.apart:
+                earlier = np.maximum(np.arange(slews.shape[1]) - self.apart, 0)
+                rows.append(slews - slews[:, earlier])
+            else:
+                rows.append(slews - slews.mean(axis=1, keepdims=True))
+        return rows
 
 
 def _least_squares(gram: Array) -> Array:

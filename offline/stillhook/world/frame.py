@@ -22,25 +22,33 @@ def tip_acceleration(slew: Array) -> Plane:
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """A run from the ground: where the boom points, how its tip is pushed, how the load sways."""
+    """A run from the ground: where the boom points, how its tip is pushed, how the load sways.
+
+    `stray` is the measured slew less the modelled one.
+    """
 
     heading: Plane
     push: Plane
     sway: Plane
+    stray: Array
 
     def __len__(self) -> int:
         return len(self.sway)
 
     def __getitem__(self, samples: slice) -> "Track":
-        return Track(self.heading[samples], self.push[samples], self.sway[samples])
+        return Track(
+            self.heading[samples], self.push[samples], self.sway[samples], self.stray[samples]
+        )
 
 
 def to_world(run: Run, drive: Drive) -> Track:
     """The slew comes from the drive's model, so encoder noise stays out of the sway's."""
-    slew = drive.when_sensed(run, lead=1) + np.mean(run.slew - drive.follow(run)[:-1])
+    stray = run.slew - drive.follow(run)[:-1]
+    slew = drive.when_sensed(run, lead=1) + stray.mean()
+    stray = np.interp(run.time - drive.sway_delay_s, run.time, stray - stray.mean())
     heading = np.exp(1j * slew[1:-1])
     sway = run.radial + 1j * run.tangential
-    return Track(heading, tip_acceleration(slew), (sway - sway.mean()) * heading)
+    return Track(heading, tip_acceleration(slew), (sway - sway.mean()) * heading, stray)
 
 
 def level(

@@ -1,4 +1,4 @@
-"""How wrong a model is, apart from noise and wind: the error that the commands foretell."""
+"""How wrong a model is, apart from noise and wind: the error that commands or slew foretell."""
 
 import math
 from collections.abc import Sequence
@@ -83,6 +83,9 @@ def _gram(model: WorldModel, stretch: Track) -> Array:
         forth, back = (lfilter([1], [1, -p], pushes) for p in (pole, pole.conjugate()))
         for both in (forth + back, 1j * (forth - back)):
             answers += [both[0], both[1] * across]
+    # What the drive did beyond its model shows in the sway too.
+    swerve = np.pad(np.diff(stretch.stray * across, 2), 1) / TICK_S**2
+    answers.append(model.sway(swerve, stretch.heading))
     probes = flat(np.array(answers))
     rows = np.vstack([probes - probes @ starts @ starts.T, error])
     return rows @ rows.T
