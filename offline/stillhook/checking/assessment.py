@@ -25,6 +25,7 @@ from stillhook.world.drive import Drive, fit_drive
 from stillhook.world.frame import to_world
 from stillhook.world.kernel import rough_period
 from stillhook.world.learn import MIN_PERIODS_PER_RUN
+from stillhook.world.one_mode import SEARCH
 
 AMPLE_S = 290.0
 AMPLE_PERIODS = 60
@@ -105,7 +106,9 @@ def _examine_runs(
     for run, row in usable:
         own_delay = row["sway_delay_s"]
         timed = usual if own_delay is None else with_sway_delay(drive, [own_delay])
-        swing = _own_swing(run, timed, common)
+        swing = _own_swing(run, timed, usual, common)
+        if abs(swing.period_s / common - 1) > SEARCH:
+            row["sway_delay_s"] = None
         row |= {"excitation": swing.explained, "sway_rms_rad": swing.rms_rad}
         swings.append((run.name, swing))
         if swing.period_is_clear:
@@ -150,9 +153,12 @@ def _examine_runs(
     return usable
 
 
-def _own_swing(run: Run, drive: Drive, common_s: float) -> Swing:
-    """Near the period of all runs, or near the run's own if that fits clearly better."""
-    swing = measure_swing(run, drive, common_s)
+def _own_swing(run: Run, timed: Drive, drive: Drive, common_s: float) -> Swing:
+    """Near the period of all runs, or near the run's own if that fits clearly better.
+
+    `timed` has the run's own delay, which was measured near the common period.
+    """
+    swing = measure_swing(run, timed, common_s)
     try:
         own_s = rough_period([to_world(run, drive)])
     except ModelError:

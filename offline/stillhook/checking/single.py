@@ -11,8 +11,9 @@ from stillhook.world.frame import Track
 from stillhook.world.one_mode import READINGS, Axes, best_period, fit_lean, levelled, stretch_of
 
 SCALE_EVIDENCE = 0.3
-# A period is clear if one this far off either way fits worse by this factor.
-CLEAR_WITHIN, CLEAR_BY = 0.02, 1.1
+# A period is clear if one this far off either way fits worse: by this share of the error that is
+# no noise, and by this many times a sample's noise.
+CLEAR_WITHIN, CLEAR_BY, CLEAR_NOISES = 0.02, 0.1, 60
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ def noise_of(signal: Array) -> float:
 def measure_swing(run: Run, drive: Drive, rough_s: float) -> Swing:
     """Fit one undamped mode near `rough_s`, under every way of reading the axes."""
     stretch = stretch_of(rough_s)
+    noise = (noise_of(run.radial) ** 2 + noise_of(run.tangential) ** 2) / 2
     misfits, fits = {}, {}
     for axes in READINGS:
         track = levelled(axes.applied(run), drive, rough_s)
@@ -49,8 +51,10 @@ def measure_swing(run: Run, drive: Drive, rough_s: float) -> Swing:
         mirrored = Axes(axes.swapped, -axes.radial, -1)
         misfits[axes], misfits[mirrored] = (best, unforced) if lean > 0 else (unforced, best)
         beside = min(misfit(period * (1 + side * CLEAR_WITHIN)) for side in (1, -1))
+        worse = CLEAR_BY * max(best - 2 * len(run) * noise, 0) + CLEAR_NOISES * noise
+        is_clear = beside - best > min(worse, CLEAR_BY * best)
         rms = float(np.sqrt(np.mean(np.abs(track.sway) ** 2)))
-        fits[axes] = (period, beside > CLEAR_BY * best, lean, rms, 1 - best / (unforced + 1e-30))
+        fits[axes] = (period, is_clear, lean, rms, 1 - best / (unforced + 1e-30))
     return Swing(*fits[Axes()], misfits, _axis_in_degrees(run, drive, fits[Axes()][0], stretch))
 
 

@@ -16,9 +16,10 @@ from stillhook.run import TICK_S, Array, slew_after
 LIMIT_SHARE, ROOM_SHARE, SWAY_SHARE = 0.97, 0.9, 0.85
 # Moves leave room for the kicks after them, and kicks for a jib that rings.
 MOVE_SWAY_SHARE, KICK_SWAY_SHARE = 0.9, 0.8
+# Longer spacings show the period more sharply, and leave a little more swing.
 # A kick is repeated, then repeated with the opposite sign twice over, after these many periods.
-KICK_SPACINGS = ((0.5, 1, 2), (1.5, 1, 2), (0.5, 1, 3))
-LONGEST_KICK_PERIODS = 0.3
+KICK_SPACINGS = ((0.5, 1, 2), (1.5, 1, 2), (2.5, 1, 3))
+LONGEST_KICK_PERIODS, KICKS_PER_MOVES = 0.3, 5
 CRAWL_PERIODS, CRAWL_SHARES = 3, (0.06, 0.12, 0.25)
 MAX_RAMP_PERIODS = 8
 REST_PERIODS = (0.5, 0.9)
@@ -28,11 +29,12 @@ def manoeuvres(config: Config, start: float, seed: int, ticks: int) -> Array:
     """As many moves and kicks as fit, then a crawl, during which a ringing jib calms down."""
     run = _Run(config, start, seed)
     periods = ticks / run.period
+    run.cruise_periods = 3 if periods > 40 else seed % 2
     # Runs that are too short for all kinds take turns at them.
     crawls = periods > 28 or (periods > 13 and seed % 2 == 1)
     last = np.append(run.rest(), run.crawl()) if crawls else np.zeros(0)
     room = ticks - len(last) - REST_PERIODS[0] * run.period
-    pieces, misses = (run.moves, run.kicks, run.kicks), 0
+    pieces, misses = (run.moves, *[run.kicks] * KICKS_PER_MOVES), 0
     for piece in cycle(pieces):
         commands = np.append(run.rest(), piece())
         kept_for_kicks = 5.5 * run.period * (len(run.commands) == 0 and piece == run.moves)
@@ -40,7 +42,7 @@ def manoeuvres(config: Config, start: float, seed: int, ticks: int) -> Array:
         if fits:
             run.commands = np.append(run.commands, commands)
         misses = 0 if fits else misses + 1
-        if misses == len(pieces) or room - len(run.commands) < 4 * run.period:
+        if misses > len(KICK_SPACINGS) or room - len(run.commands) < 4 * run.period:
             break
     commands = np.append(run.commands, last)
     return run.within_sway(np.pad(commands, (0, ticks - len(commands))))
@@ -57,6 +59,7 @@ class _Run:
         self._jerk = LIMIT_SHARE * limits.jerk * TICK_S**2
         self._sway = SWAY_SHARE * limits.sway_rad
         self._sign = 1 if seed % 2 else -1
+        self.cruise_periods = 0
         self.commands: Array = np.zeros(0)
 
     def rest(self) -> Array:
@@ -76,7 +79,7 @@ class _Run:
         speed, span = self._speed, sum(self._room) / TICK_S
         ramp, rests = self._ramp(periods, speed), (self.rest(), self.rest())
         while True:
-            for hold in range(periods + 1 + self._turn % 2, 0, -1):
+            for hold in range(periods + 1 + self.cruise_periods, 0, -1):
                 across = self._move(ramp, 1, hold)
                 across *= speed / across.max()
                 if across.sum() <= span:

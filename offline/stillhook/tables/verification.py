@@ -101,10 +101,10 @@ def measure(commands: Array, move: Move, config: Config, envelope: Envelope) -> 
     return {name: float(value) for name, value in figures.items()}
 
 
-def allowances(config: Config, rounding: float, curve: Curve) -> dict[str, float]:
+def allowances(config: Config, rounding: float, curve: Curve | None = None) -> dict[str, float]:
     limits = config.limits
     return {
-        "distance_error_rad": distance_tolerance(curve),
+        "distance_error_rad": distance_tolerance(curve or Curve()),
         "speed_rad_s": limits.speed_rad_s,
         "acceleration_rad_s2": limits.acceleration_rad_s2,
         "step_at_rest_rad_s2": limits.acceleration_rad_s2,

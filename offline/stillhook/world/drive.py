@@ -135,7 +135,8 @@ def _stray(errors: Sequence[Array]) -> float:
         smooth = np.convolve(error, np.ones(STRAY_SMOOTHING) / STRAY_SMOOTHING, "valid")
         if apart := min(STRAY_TICKS, len(smooth) // 2):
             changes.append(smooth[apart:] - smooth[:-apart])
-    return float(np.sqrt(np.mean(np.concatenate(changes) ** 2)))
+    noise = np.mean(np.concatenate([[0], *(np.diff(error, 4) for error in errors)]) ** 2) / 70
+    return math.sqrt(max(np.mean(np.concatenate(changes) ** 2) - 2 * noise / STRAY_SMOOTHING, 0))
 
 
 def _followed(runs: Sequence[Run], timing: Array) -> list[Array]:
@@ -149,7 +150,7 @@ def _fit_timing(runs: Sequence[Run], measured: list[Array]) -> Array:
 
     def misfit(timing: Array) -> Array:
         x, y = np.concatenate(_followed(runs, timing)), np.concatenate(measured)
-        return np.asarray((y - x * (x @ y) / (x @ x)) / np.sqrt(x @ x))
+        return np.asarray((y - x * (x @ y) / (x @ x)) / np.sqrt(y @ y + 1e-30))
 
     lagged, delayed = (
         least_squares(misfit, guess, bounds=(0, most), gtol=1e-12, xtol=1e-4)

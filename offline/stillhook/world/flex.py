@@ -126,7 +126,7 @@ def refine(model: WorldModel, folds: Stretches) -> Fitted:
 
 
 def late_by(model: WorldModel) -> float:
-    """The seconds by which a refined model's weights delay the sway."""
+    """The seconds by which a model's weights delay the sway."""
     return (float(np.average(np.arange(len(model.weights)), weights=model.weights)) - 1) * TICK_S
 
 

@@ -23,6 +23,7 @@ RIDGES = (1e-10, 1e-6, 1e-4, 1e-2)
 HORIZON_IN_PERIODS = 4
 CHUNK = 4096
 NOTCH_REACH = 1.8
+SLOWER_SWINGS, CLEAR_RESONANCE = (7.0, 4.5, 3.0), 0.3
 SCORED_PER_FOLD = 6000
 
 
@@ -54,13 +55,24 @@ def rough_period(tracks: Sequence[Track]) -> float:
     if not ratio.any():
         raise ModelError("the recordings show no swing; check the sway sensor, record longer runs")
     peak = float(periods[np.argmax(ratio)])
-    near = (periods > peak / NOTCH_REACH) & (periods < peak * NOTCH_REACH)
-    fitted = peak * _resonance(peak / periods[near], *both_ways[:, near])
-    return fitted if 0.03 < abs(fitted / peak - 1) < NOTCH_REACH - 1 else peak
+
+    def resonance_near(period: float) -> tuple[float, bool]:
+        near = (periods > period / NOTCH_REACH) & (periods < period * NOTCH_REACH)
+        factor, is_clear = _resonance(period / periods[near], *both_ways[:, near])
+        return period * factor, is_clear
+
+    # A jib that rings can answer more loudly than the swing, which is the slowest resonance.
+    for slower in SLOWER_SWINGS:
+        if peak * slower < longest:
+            period, is_clear = resonance_near(peak * slower)
+            if is_clear and NOTCH_REACH * peak < period < longest:
+                return resonance_near(period)[0]
+    fitted = resonance_near(peak)[0]
+    return fitted if 0.03 < abs(fitted / peak - 1) < NOTCH_REACH - 1.01 else peak
 
 
-def _resonance(frequencies: Array, sway: Plane, push: Plane, cross: Plane) -> float:
-    """The period that fits these spectra as a pendulum's, with any gain and a little delay.
+def _resonance(frequencies: Array, sway: Plane, push: Plane, cross: Plane) -> tuple[float, bool]:
+    """The period that fits these spectra as a pendulum's, and whether it does so clearly.
 
     Inputs that leave the load still avoid its frequency, so the largest answer lies beside it.
     """
@@ -72,7 +84,17 @@ def _resonance(frequencies: Array, sway: Plane, push: Plane, cross: Plane) -> fl
         shared, size = powers @ (factor * cross), factor**2 @ sway.real
         return float(size - (shared.conj() @ np.linalg.solve(normal, shared)).real)
 
-    return 1 / min(np.linspace(1 / NOTCH_REACH, NOTCH_REACH, 161).tolist(), key=unexplained)
+    tried = np.linspace(1 / NOTCH_REACH, NOTCH_REACH, 161).tolist()
+    best = min(tried, key=unexplained)
+    size = (best**2 - frequencies**2) ** 2 @ sway.real
+    rivals = (unexplained(tried[0]), unexplained(tried[-1]), size)
+    # Through a true resonance, the sway's phase against the push turns about.
+    below, above = (
+        cross[side].sum() / np.sqrt(abs(sway[side].sum() * push[side].sum()) + 1e-300)
+        for side in (frequencies < 0.95 * best, frequencies > 1.05 * best)
+    )
+    turns = (below * np.conj(above)).real < -CLEAR_RESONANCE
+    return 1 / best, bool(turns and unexplained(best) < CLEAR_RESONANCE * min(rivals))
 
 
 def longest_window(period_s: float) -> int:

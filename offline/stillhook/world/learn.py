@@ -22,7 +22,7 @@ from stillhook.world.reduction import reduce
 
 MIN_PERIODS = 20
 MIN_PERIODS_PER_RUN = 5
-UNSEEN_LAG_S = 0.1
+UNSEEN_LAG_S, LAG_ROUNDS = 0.1, 2
 MAX_SWING_DAMPING = 0.3
 
 
@@ -77,11 +77,13 @@ def _shares(tracks: Sequence[Track]) -> list[list[Track]]:
 def _rigid(runs: Sequence[Run], drive: Drive) -> WorldModel:
     model = _learn_sway(runs, drive)
     # Where the logged slew is only the command's integral, the drive's lag shows in the sway alone.
-    unseen = (np.average(np.arange(len(model.weights)), weights=model.weights) - 1) * TICK_S
-    if UNSEEN_LAG_S < unseen < MAX_LAG_S:
-        lagged = _learn_sway(runs, replace(drive, lag_s=drive.lag_s + float(unseen)))
-        return min(model, lagged, key=lambda candidate: len(candidate.weights))
-    return model
+    if not UNSEEN_LAG_S < flex.late_by(model) < MAX_LAG_S:
+        return model
+    lagged = model
+    for _ in range(LAG_ROUNDS):
+        lag = min(max(lagged.drive.lag_s + flex.late_by(lagged), 0), MAX_LAG_S)
+        lagged = _learn_sway(runs, replace(drive, lag_s=lag))
+    return min(lagged, model, key=lambda candidate: len(candidate.weights))
 
 
 def _learn_sway(runs: Sequence[Run], drive: Drive) -> WorldModel:

@@ -46,7 +46,9 @@ def test_a_longer_rope_swings_slower_while_the_drive_stays():
     assert np.abs(derived - true).max() < 0.04 * np.abs(true).max()
 
 
-@pytest.mark.parametrize(("gain", "noise", "used"), [(0.95, 0.01, 0.95), (1.003, 0.0, 1.0)])
+@pytest.mark.parametrize(
+    ("gain", "noise", "used"), [(0.95, 0.01, 0.95), (1.0003, 0.0, 1.0), (1.003, 0.0, 1.003)]
+)
 def test_the_gain_is_used_only_where_it_clearly_differs(gain, noise, used):
     simulation = {"drive_gain": gain, "slew_noise_rad": noise, "drive_lag_s": 0.3}
     drive = world.learn(simulated_runs(make_config(simulation=simulation))).drive
