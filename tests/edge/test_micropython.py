@@ -8,12 +8,16 @@ import subprocess
 import sys
 import textwrap
 from pathlib import Path
+from textwrap import dedent
 
 import pytest
 
 from benchmarks.board import PROGRAMS, WIRING, board_folder, run_on_board, wired
 from benchmarks.controller import fuzz_outcomes
 from benchmarks.slow_board import many_sheets
+from stillhook.tables.drive import curve_numbers
+from stillhook.world.curve import Curve
+from stillhook.world.drive import Drive
 from stillhook_shared import protocol
 from stillhook_tools.board.compiling import BOARD_PACKAGES, compile_into
 from stillhook_tools.virtual.interpreter import BOARD_HEAP_KIB, UNIX_HEAP_KIB
@@ -52,6 +56,23 @@ def test_nothing_allocates_in_motion(folder, saved):
     assert printed.startswith(
         str([protocol.ARRIVED, *[protocol.STOPPED] * 2, protocol.FAULTED, protocol.ARRIVED])
     )
+
+
+def test_undoing_a_curve_allocates_nothing_and_agrees_on_32_bits(on_32_bits):
+    curve = Curve(0.1, 2.0, 0.05, 0.01, 0.04, -0.02, 0.02, 2.5)
+    program = dedent(f"""
+        import micropython
+        from stillhook_shared.curve import Output
+        def total():
+            output, total = Output({curve_numbers(Drive(curve=curve), 2.5)}, 3000000), 0
+            micropython.heap_lock()
+            for wanted in range(-2500000, 2500000, 997):
+                total = (total * 3 + output.next(wanted)) & 0xFFFFF
+            micropython.heap_unlock()
+            return total
+        print(total())
+    """)
+    assert on_32_bits(program) == run_on_board(program).splitlines()
 
 
 @pytest.fixture

@@ -117,7 +117,7 @@ def test_a_full_disk_stops_the_crane_and_keeps_whole_rows(site):
     assert "Traceback" not in done.stderr
     assert f"{len(rows) - 1} whole rows are kept" in done.stderr
     assert text.endswith("\n")
-    assert {row.count(",") for row in rows} == {5}
+    assert {row.count(",") for row in rows} == {6}
     assert crane.status()["at_rest"]
 
 

@@ -103,11 +103,11 @@ def of_misfit(model: WorldModel) -> Iterator[Finding]:
 
 def of_landing(drive: Drive, config: Config) -> Iterator[Finding]:
     error = landing_error(drive, math.radians(config.grid.to_deg - config.grid.from_deg))
-    if 3 * drive.stray_rad > config.controller.arrival_rad:
+    if drive.stray_rad > 2 * config.controller.arrival_rad:
         yield Finding(
             "warn",
             f"the slew strays from what the commands foretell, so a long move may miss by "
-            f"{error:.2g} rad, beyond controller.arrival_rad",
+            f"{error:.2g} rad, far beyond controller.arrival_rad",
             "Look for backlash, a slipping encoder or uneven time stamps, and let `stillhook "
             "prove` measure the miss.",
         )
@@ -117,7 +117,7 @@ def coverage(runs: Sequence[Run], config: Config) -> dict[str, float]:
     """The shares of the limits that the commands reach in both directions, and their crawl."""
     limits = config.limits
     speeds = np.concatenate([run.velocity for run in runs])
-    changes = np.concatenate([run.velocity[2:] - run.velocity[:-2] for run in runs]) / (2 * TICK_S)
+    changes = np.concatenate([np.diff(run.velocity) for run in runs]) / TICK_S
     slow = (np.abs(speeds) < CRAWL * limits.speed_rad_s) & (speeds != 0)
     return {
         "speed_covered": float(min(speeds.max(), -speeds.min())) / limits.speed_rad_s,
@@ -131,12 +131,15 @@ def of_coverage(covered: dict[str, float], model: WorldModel, config: Config) ->
     """Against what a table can use, which sway and range may hold below the limits."""
     limits, (low, *_, high) = config.limits, config.grid.angles
     steady = limits.sway_rad / model.lean
+    kick = steady / model.modes[0].frequency / 2
     usable = {
         "speed": min(
             1,
             min(0.8 * math.sqrt(steady), (high - low) / (2 * model.period_s)) / limits.speed_rad_s,
         ),
-        "acceleration": min(1, steady / limits.acceleration_rad_s2),
+        "acceleration": min(
+            1, min(steady, math.sqrt(limits.jerk * kick)) / limits.acceleration_rad_s2
+        ),
     }
     short = [
         f"{max(covered[f'{name}_covered'], 0):.0%} of the {name} limit"

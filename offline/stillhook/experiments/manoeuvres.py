@@ -110,14 +110,17 @@ class _Run:
             min(self._room) / np.abs(slew_after(levels)).max(),
         )
         before = self._peak(self.commands) if len(self.commands) else 0.0
+        # Smaller kicks never reach full acceleration; for that, the first may use all the room.
+        full = self._step**2 / self._jerk if before < MOVE_SWAY_SHARE * self._sway else 0
         for _ in range(12):
             commands = np.convolve(levels * size, self._edge(size))
             peak = self._peak(
                 np.concatenate([self.commands, np.zeros(round(0.7 * self.period)), commands])
             )
-            if peak <= (allowed := max(KICK_SWAY_SHARE * self._sway, 1.1 * before)):
+            share = 1 if size <= 1.1 * full else KICK_SWAY_SHARE
+            if peak <= (allowed := max(share * self._sway, min(1.1 * before, self._sway))):
                 break
-            size *= min(allowed / peak, 0.95)
+            size = max(size * min(allowed / peak, 0.95), full if size > 1.1 * full else 0)
         return commands * self._share(commands)
 
     def crawl(self) -> Array:

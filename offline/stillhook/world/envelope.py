@@ -47,9 +47,7 @@ class Envelope:
     def margin(self) -> float:
         """The factor on predicted sway."""
         accuracy = self.model.accuracy
-        # Under slings, the load swings a little further than the rope that the sensor sees.
-        hidden = 1 + abs(sum(self.model.shares)) / 2
-        return hidden * (1 + math.hypot(accuracy.sway, accuracy.misfit, UNSEEN_SWAY_ERROR))
+        return 1 + math.hypot(accuracy.sway, accuracy.misfit, UNSEEN_SWAY_ERROR)
 
     @property
     def misfit_left(self) -> float:
@@ -123,9 +121,10 @@ def _cranes(model: WorldModel, slowest: float, quickest: float, count: int) -> l
     if model.drive.lag_s + model.drive.lag_uncertainty_s > HARMLESS_LAG_S:
         cranes += [cranes[0].with_longest_lag(), cranes[-1].with_longest_lag()]
     if model.shares:
-        # The second swing shows in the rope, but hardly in the load, so it must not hide the first.
-        single = replace(lively, modes=lively.modes[:1], shares=())
-        cranes += [single.with_rope(speeds[at] ** -2) for at in (0, count // 2, -1)]
+        # The sensor sees the rope. A load on slings takes the two swings in other shares, which
+        # follow from their frequencies, since no push reaches it but through both.
+        ratio = min((model.modes[0].frequency / model.modes[1].frequency) ** 4, 0.5)
+        cranes += [replace(crane, shares=(-ratio / (1 - ratio),)) for crane in cranes]
     if twist := model.twist:
         for factor in (1 - TWIST_DOUBT, 1 + TWIST_DOUBT):
             mode = replace(twist.mode, frequency=twist.mode.frequency * factor)

@@ -27,7 +27,11 @@ def said(result, level):
 
 
 def test_sound_recordings_pass_with_their_true_figures():
-    result = assess(RUNS, 1.0)
+    """The paper's sines keep the load swinging, so that each run alone shows the period sharply."""
+    assert assess(RUNS, 1.0).findings == []
+    result = assess(
+        simulated_runs(make_config(simulation=SIMULATION, planner={"method": "paper"})), 1.0
+    )
     assert (result.verdict, result.findings) == ("pass", [])
     for figures in (result.overall, *result.runs):
         assert figures["swing_period_s"] == pytest.approx(2.006, rel=0.002)

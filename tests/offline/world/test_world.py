@@ -16,7 +16,7 @@ from stillhook.world.mode import Mode
 from tests.support import make_config, simulated_runs
 
 CONFIG = make_config(grid={"from_deg": -90, "to_deg": 90}, simulation={"sway_noise_rad": 0.001})
-RUNS = simulated_runs(CONFIG)
+RUNS = simulated_runs(CONFIG, 6)
 MODEL = world.learn(RUNS)
 
 

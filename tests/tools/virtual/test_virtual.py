@@ -385,6 +385,6 @@ def test_the_demo(cli, tmp_path):
     assert result["interpreter"] == "MicroPython"
     assert ours["residual_sway_rad"] <= 0.0017 < 0.02 < plain["residual_sway_rad"]
     assert ours["distance_error_rad"] < 0.0005
-    assert {"crane.toml", "recordings", "table.msgpack", "demo.png"} == set(
-        os.listdir(tmp_path / "demo")
-    )
+    assert result["proof"]["verdict"] == "proven"
+    files = "crane.toml demo.png proof recordings table.msgpack table.msgpack.proof.json"
+    assert sorted(os.listdir(tmp_path / "demo")) == files.split()

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 import typer
 
 import stillhook
-from stillhook.checking.findings import named
 from stillhook_tools.cli.options import ConfigPath, Json, OutFile, angle_option
 from stillhook_tools.cli.output import grid, records, show
 
@@ -104,6 +103,8 @@ def _check_text(result: dict[str, Any]) -> str:
 
 def _channel_tables(runs: list[dict[str, Any]]) -> list[str]:
     """Which column became which channel, once for all runs that were read alike."""
+    from stillhook.checking.findings import named
+
     readers: dict[str, list[str]] = {}
     for run in runs:
         rows = [

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from stillhook.config import RecordingsSection
 from stillhook.errors import RecordingError
+from stillhook.files import SI_MARK
 from stillhook.recordings.formats.cells import is_value
 from stillhook.recordings.formats.header import find_headers, header_labels, is_name_key
 from stillhook.recordings.formats.limits import MAX_CELLS, MAX_COLUMNS, refuse_over
@@ -125,6 +126,11 @@ def _even_out(
     clocks = {i for i, label in enumerate(labels) if repeats and label == labels[0]}
     for row, (_, cells) in enumerate(body):
         if len(cells) == width:
+            continue
+        # Edited rows may lack our mark. A last row alone without it may have been cut anywhere.
+        unmarked = labels[-1] == SI_MARK and len(cells) == width - 1
+        if unmarked and (row < len(body) - 1 or not body[row - 1][1][-1]):
+            cells.append("")
             continue
         if (len(cells) < needed and filled(cells) not in clocks) or filled(cells) > width:
             remedy = "repair or delete it, and do not use one mark as separator and decimal mark"
