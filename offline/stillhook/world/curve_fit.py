@@ -17,7 +17,9 @@ LINEAR = ("slip", "offset", "slip_skew", "gain_skew", "bend")
 # Factors on the squared held-out error: that a curve must save in all, and each part of it.
 CURVE_EVIDENCE, PART_EVIDENCE = 2.0, 1.25
 # A straight drive whose error is within this factor of the encoder's noise has nothing to show.
-NOISE_FLOOR = 1.15
+NOISE_FLOOR = 1.03
+# This share of the encoder's noise is taken from errors before they are compared.
+NOISE_SHARE = 0.9
 # As shares of the largest command and of its quickest change.
 DEAD_BANDS = np.append(0, np.geomspace(0.002, 0.2, 16))
 RAMPS = np.linspace(0.1, 1, 10)
@@ -44,14 +46,15 @@ def fit_curve(runs: Sequence[Run], timing: Array, follow: Follow) -> Curve:
             curve = fit.improved(curve, parts, widely=apart > 0 and again < 2)
             if fit.solve(curve, parts)[1] > 0.9 * before and (again or not apart):
                 break
-    curve, parts = _pruned(fit, curve, parts)
+    floor = NOISE_SHARE * min(float(fit.rows * noise), float(fit.solve(curve, parts)[2].sum()))
+    curve, parts = _pruned(fit, curve, parts, floor)
     curve = fit.improved(curve, parts)
-    if not parts or fit.solve(curve, parts)[2].sum() * CURVE_EVIDENCE > plain:
+    if not parts or (fit.solve(curve, parts)[2].sum() - floor) * CURVE_EVIDENCE > plain - floor:
         return Curve()
     return curve if curve.bend else replace(curve, reach=0.0)
 
 
-def _pruned(fit: "_Fit", curve: Curve, parts: list[str]) -> tuple[Curve, list[str]]:
+def _pruned(fit: "_Fit", curve: Curve, parts: list[str], floor: float) -> tuple[Curve, list[str]]:
     """Drop the part that is missed least, for as long as one is hardly missed."""
     while parts:
         with_all = fit.solve(curve, parts)[2]
@@ -61,7 +64,9 @@ def _pruned(fit: "_Fit", curve: Curve, parts: list[str]) -> tuple[Curve, list[st
             without = fit.solve(without, rest)[0]
             errors = fit.solve(without, rest)[2]
             # A part that one fold alone speaks for may be that run's accident.
-            gained = np.sort(errors - with_all)[:-1].sum() / with_all.sum()
+            gained = np.sort(errors - with_all)[:-1].sum() / max(
+                with_all.sum() - floor, floor / 10, 1e-30
+            )
             trials.append((float(gained), rest, without))
         gained, rest, without = min(trials, key=lambda trial: trial[0])
         if gained > PART_EVIDENCE - 1:

@@ -120,11 +120,14 @@ def _cranes(model: WorldModel, slowest: float, quickest: float, count: int) -> l
     cranes = [lively.with_rope(speed**-2) for speed in speeds]
     if model.drive.lag_s + model.drive.lag_uncertainty_s > HARMLESS_LAG_S:
         cranes += [cranes[0].with_longest_lag(), cranes[-1].with_longest_lag()]
-    if model.shares:
+    if len(model.modes) == 2:
         # The sensor sees the rope. A load on slings takes the two swings in other shares, which
         # follow from their frequencies, since no push reaches it but through both.
         ratio = min((model.modes[0].frequency / model.modes[1].frequency) ** 4, 0.5)
-        cranes += [replace(crane, shares=(-ratio / (1 - ratio),)) for crane in cranes]
+        cranes += [
+            replace(crane, weights=(0.0, -model.lean), shares=(-ratio / (1 - ratio),))
+            for crane in cranes
+        ]
     if twist := model.twist:
         for factor in (1 - TWIST_DOUBT, 1 + TWIST_DOUBT):
             mode = replace(twist.mode, frequency=twist.mode.frequency * factor)

@@ -42,6 +42,7 @@ class Fitted(NamedTuple):
 def richer(rigid: WorldModel, folds: Stretches) -> WorldModel | None:
     """The model with what the recordings support beyond `rigid`; None if that is nothing."""
     left, error = misfit(rigid, folds), _squares(rigid, folds)
+    rival = left
     if len(rigid.modes) == 1 and left < GOOD_ENOUGH:
         return None
     best, kept = replace(rigid, modes=rigid.modes[:1], weights=(0.0, -rigid.lean)), None
@@ -53,18 +54,13 @@ def richer(rigid: WorldModel, folds: Stretches) -> WorldModel | None:
         slight = any(abs(share) < LEAST_SHARE for share in found.model.shares)
         if slight or found.error > ERROR_EVIDENCE * error:
             break
-        if (now := misfit(found.model, folds)) > MISFIT_EVIDENCE * left and (
-            kept or len(guesses) < 2
-        ):
+        # The first step may leave much, where the crane has both.
+        if (now := misfit(found.model, folds)) > MISFIT_EVIDENCE * left and kept:
             break
-        best, error, left = found.model, found.error, now
-        kept = best
-    rival = misfit(rigid, folds)
-    return (
-        kept
-        if kept and left <= (MISFIT_EVIDENCE if len(rigid.modes) == 1 else 1.2) * rival + 1e-3
-        else None
-    )
+        kept = best = found.model
+        error, left = found.error, now
+    bar = MISFIT_EVIDENCE * rival if len(rigid.modes) == 1 else rival + 2 * GOOD_ENOUGH
+    return kept if left <= bar else None
 
 
 def _guesses(model: WorldModel, folds: Stretches) -> Iterator[WorldModel]:

@@ -30,6 +30,7 @@ SETTINGS = {
     "sway_at_start": 2000,
 }
 WIDE_TABLE = {
+    "curve": (),
     "speed_urad_s": 900_000,
     "acceleration_urad_s2": 900_000,
     "sway_urad": 900_000,
@@ -433,6 +434,30 @@ def test_tracking_carries_its_rounding():
     assert Limits(SimpleNamespace(**SETTINGS), None).gain_ppm == 1_000_000
     whole.advance(1)
     assert whole.commanded == 1_000_001
+
+
+@both_ways
+def test_a_curve_is_undone_behind_the_limits_until_the_command_is_zero(sign):
+    curve = (1 << 20, 0, 0, 0, 14, *[500] * 66)
+    bench = moving(table={"curve": curve})
+    assert bench.play(sign * 4000, sign * 8000) == p.NONE
+    assert (bench.gate.command, bench.gate.sent) == (sign * 8000, sign * 8500)
+    bench.gate.output(sign * 18_000, bench.readings)
+    bench.gate.trip(p.SWAY)
+    for _ in range(3):
+        bench.gate.output(0, bench.readings)
+    assert [sent for sent, _ in bench.sent[-3:]] == [sign * 8500, 0, 0]
+
+
+def test_a_curve_stays_within_the_boards_speed_and_sends_nothing_once_shut():
+    curve = (1 << 20, -700, 0, 0, 14, *[500] * 66)
+    bench = moving(table={"curve": curve}, speed=5000)
+    bench.play(0)
+    bench.gate.output(5000, bench.readings)
+    bench.gate.shut()
+    for _ in range(2):
+        bench.gate.output(0, bench.readings)
+    assert [sent for sent, _ in bench.sent] == [1200, 5000, 0, 0]
 
 
 @both_ways

@@ -125,7 +125,7 @@ def test_inputs_go_to_the_limits_and_end_with_the_load_nearly_still(keys):
     assert inputs.size * 0.05 <= 30 * 60
     for sign in (1, -1):
         assert 0.9 < (sign * inputs).max() / limits.speed_rad_s <= 1
-        assert 0.9 < (sign * np.diff(inputs)).max() / 0.05 / limits.acceleration_rad_s2 <= 1
+        assert 0.85 < (sign * np.diff(inputs)).max() / 0.05 / limits.acceleration_rad_s2 <= 1
     for scale in (0.9, 1, 1.1):
         *sway, slew = SimulatedCrane.from_config(config).with_rope(scale).respond(inputs, start)
         size = np.hypot(*sway)

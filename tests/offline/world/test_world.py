@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from stillhook import world
+from stillhook.config import PlannerSection
 from stillhook.errors import ModelError
 from stillhook.experiments.excitation import design_input
 from stillhook.run import Run
@@ -16,7 +17,7 @@ from stillhook.world.mode import Mode
 from tests.support import make_config, simulated_runs
 
 CONFIG = make_config(grid={"from_deg": -90, "to_deg": 90}, simulation={"sway_noise_rad": 0.001})
-RUNS = simulated_runs(CONFIG, 6)
+RUNS = simulated_runs(CONFIG.model_copy(update={"planner": PlannerSection(method="paper")}))
 MODEL = world.learn(RUNS)
 
 
