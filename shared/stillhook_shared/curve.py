@@ -30,7 +30,7 @@ class Output:
         """Both in microradians per second."""
         numbers = self._numbers
         wanted -= numbers[OFFSET]
-        sign, first = (-1, BACKWARD) if wanted < 0 else (1, FORWARD)
+        sign, first = -1 if wanted < 0 else 1, BACKWARD if wanted < 0 else FORWARD
         slip, floor, size = numbers[first], numbers[FLOOR], abs(wanted)
         due = sent = 0
         if size:
