@@ -56,8 +56,8 @@ def degrees_as_radians(
         )
         if size == "small":
             remedy = f"If it is in radians, remove its unit; {scale_key(runs, 57.3, axis)} fits."
-        elif crane.tip_radius_m and axis == "tangential" and (radius := implied_radius(swings)):
-            remedy += f" {scale_key(runs, crane.tip_radius_m / radius, axis)} would fit."
+        elif crane.tip_radius_m and axis == "tangential" and (seen := implied_radius(swings)):
+            remedy += f" {scale_key(runs, crane.tip_radius_m / seen, axis)} would fit."
         message = f"{named(names)}: column {axis} is far too {size} for radians"
         yield Finding("fail", message, remedy)
 
