@@ -14,9 +14,10 @@ from stillhook.recordings import write_run
 from stillhook.simulation.simulator import SimulatedCrane
 from stillhook.tables.reading import StoredTable
 from stillhook_tools import Crane, VirtualCrane, prove, prove_logs, report
+from stillhook_tools.proving.certificate import of_table
 from stillhook_tools.proving.judging import Judge
 from stillhook_tools.proving.proof import targets
-from tests.support import plain_table, write_config
+from tests.support import FIXTURES, plain_table, write_config
 
 SITE = {
     "grid": {"from_deg": 0, "to_deg": 30, "step_deg": 10},
@@ -130,14 +131,18 @@ def test_too_few_logs_prove_nothing_and_other_runs_are_refused(site):
 
 @pytest.mark.parametrize("change", [{"table_sha256": "0"}, {"verdict": "<b>"}, {"moves": 3}])
 def test_a_proof_of_other_bytes_or_a_damaged_one_counts_for_nothing(site, change):
-    from stillhook_tools.proving.certificate import of_table
-
     config, table = site
     prove_logs(config, table, logs_of(config, table, SimulatedCrane.from_config(config)))
     path = Path(f"{table}.proof.json")
     assert of_table(StoredTable(table))["verdict"] == "proven"
     path.write_text(json.dumps(json.loads(path.read_text()) | change))
     assert of_table(StoredTable(table)) is None
+
+
+def test_a_proof_of_format_1_keeps_its_meaning(tmp_path):
+    table = shutil.copy(FIXTURES / "format-2-distance.msgpack", tmp_path / "table")
+    shutil.copy(FIXTURES / "proof-1.json", tmp_path / "table.proof.json")
+    assert of_table(StoredTable(table)) == {"verdict": "breached", "rope_m": 1.0, "moves": 1}
 
 
 @pytest.mark.parametrize("at", np.linspace(-0.1, 1.1, 25).tolist())
