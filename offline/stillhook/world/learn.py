@@ -35,7 +35,8 @@ def learn(runs: Sequence[Run]) -> WorldModel:
     model = _with_flex(runs, _rigid(runs, drive))
     tracks = _levelled(runs, model)[0]
     share = misfit(model, stretches_of(_shares(tracks), model.period_s))
-    return replace(model, accuracy=replace(model.accuracy, misfit=share))
+    size = math.sqrt(8 * _large_swing_error(tracks))
+    return replace(model, accuracy=replace(model.accuracy, misfit=share), learned_at_rad=size)
 
 
 def _with_flex(runs: Sequence[Run], rigid: WorldModel) -> WorldModel:

@@ -14,6 +14,8 @@ from stillhook.world.frame import Plane, tip_acceleration
 from stillhook.world.mode import Mode, from_poles
 from stillhook.world.twist import Turning, Twist
 
+LARGE_SWING_RAD, SIZE_ROUNDS = 0.05, 3
+
 
 @dataclass(frozen=True)
 class Accuracy:
@@ -38,7 +40,7 @@ class WorldModel:
     The weights add up to the steady lean per unit of tip acceleration. The swing is `modes[0]`.
     `tilt` is what the sensor reads of a load at rest, fixed to the ground; only `predict` adds it.
     With `shares`, the further modes stand beside the swing and carry those shares of the lean;
-    without, they follow it in series.
+    without, they follow it in series. `learned_at_rad` is the size of swing that the period is of.
     """
 
     drive: Drive
@@ -48,6 +50,7 @@ class WorldModel:
     tilt: tuple[float, float] = (0.0, 0.0)
     shares: tuple[float, ...] = ()
     twist: Twist | None = None
+    learned_at_rad: float = 0.0
 
     @property
     def period_s(self) -> float:
@@ -142,8 +145,26 @@ class WorldModel:
         seen = (run.radial[:known] + 1j * run.tangential[:known]) * heading[:known] - forced[:known]
         # A late sensor's first samples show what commands from before the run did.
         first = min(max(round(self.drive.sway_delay_s / TICK_S), 0), known * 3 // 4)
-        sway = (forced + free @ _shrunk_fit(free[first:known], seen[first:])) / heading
+        sway = self._at_its_size(forced + free @ _shrunk_fit(free[first:known], seen[first:]))
+        sway /= heading
         return Run(run.name, run.velocity, sway.real, sway.imag, slew + start)
+
+    def _at_its_size(self, linear: Plane) -> Plane:
+        """A swing is slower the larger it is. Over a hundred periods of large sway, that shows."""
+        if self.learned_at_rad < LARGE_SWING_RAD or self.twist:
+            return linear
+        on_sway = from_poles([self.modes[0].pole])
+        # Within one period the correction is small, so a few rounds settle it.
+        state, result = np.zeros(2, dtype=complex), []
+        for part in np.array_split(linear, math.ceil(len(linear) * TICK_S / self.period_s)):
+            sway = part
+            for _ in range(SIZE_ROUNDS):
+                softening = np.clip(np.abs(sway) ** 2 - self.learned_at_rad**2, -1, 1) / 6
+                more, after = lfilter([0, on_sway.sum()], on_sway, softening * sway, zi=state)
+                sway = part + more
+            state = after
+            result.append(sway)
+        return np.concatenate(result)
 
 
 def _shrunk_fit(swings: Plane, sway: Plane) -> Array:

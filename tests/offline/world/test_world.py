@@ -123,3 +123,18 @@ def test_no_hankel_matrix_is_held_whole():
 def test_unusable_recordings_are_refused(spoil, message):
     with pytest.raises(ModelError, match=message):
         world.learn([spoil(run) for run in RUNS])
+
+
+def test_predict_follows_the_slowing_of_a_large_swing():
+    config = make_config(
+        limits={"sway_rad": 0.35, "speed_rad_s": 0.05, "acceleration_rad_s2": 1.0},
+        crane={"tip_radius_m": 30.0},
+        planner={"method": "paper"},
+    )
+    *runs, other = simulated_runs(config, 4)
+    model = world.learn(runs)
+    slowed, linear = (
+        np.std(m.predict(other, 20).tangential - other.tangential)
+        for m in (model, replace(model, learned_at_rad=0.0))
+    )
+    assert slowed < min(0.6 * linear, 0.06 * other.tangential.std())
