@@ -81,7 +81,9 @@ def _is_named(column: Column, channel: str, settings: RecordingsSection) -> bool
 def _unit(sheet: Sheet, column: Column, channel: str, settings: RecordingsSection) -> str:
     """The file's own unit, or else the configuration's; empty if neither gives one."""
     stated = [unit for unit in (split_label(column.label)[1], bare_unit(column.unit)) if unit]
-    if not stated and any(other.label == SI_MARK for other in sheet.columns):
+    if not stated and any(
+        split_label(other.label) == split_label(SI_MARK) for other in sheet.columns
+    ):
         stated = [{"time": "s", "epoch": "s", "velocity": "rad/s"}.get(channel, "rad")]
     if not stated and channel in settings.units:
         stated = [settings.units[channel]]

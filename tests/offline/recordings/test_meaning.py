@@ -90,6 +90,8 @@ def test_our_files_state_their_units_and_keep_their_names(tmp_path):
     (run,) = read(save(tmp_path, motion()))
     write_run(tmp_path / "ours.csv", run)
     assert_clean(tmp_path / "ours.csv", units={"radial": "deg", "velocity": "rpm", "time": "ms"})
+    edited = (tmp_path / "ours.csv").read_text().replace("si_units", "SI Units")
+    assert_clean(save(tmp_path, edited), units={"radial": "deg"})
     with (tmp_path / "ours.csv").open() as file:
         assert [float(row["velocity"]) for row in csv.DictReader(file)] == list(run.velocity)
     assert np.allclose(np.loadtxt(tmp_path / "ours.csv", delimiter=",", skiprows=1)[:, 1:5], CLEAN)

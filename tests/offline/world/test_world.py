@@ -137,4 +137,4 @@ def test_predict_follows_the_slowing_of_a_large_swing():
         np.std(m.predict(other, 20).tangential - other.tangential)
         for m in (model, replace(model, learned_at_rad=0.0))
     )
-    assert slowed < min(0.6 * linear, 0.06 * other.tangential.std())
+    assert slowed < min(0.8 * linear, 0.04 * other.tangential.std())

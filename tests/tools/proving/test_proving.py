@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import stillhook
-from stillhook.errors import CraneError, RecordingError
+from stillhook.errors import CraneError, RecordingError, TableError
 from stillhook.recordings import write_run
 from stillhook.simulation.simulator import SimulatedCrane
 from stillhook.tables.reading import StoredTable
@@ -129,14 +129,18 @@ def test_too_few_logs_prove_nothing_and_other_runs_are_refused(site):
         prove_logs(config, table, [config.folder / "recordings" / "simulated_01.csv"])
 
 
-@pytest.mark.parametrize("change", [{"table_sha256": "0"}, {"verdict": "<b>"}, {"moves": 3}])
-def test_a_proof_of_other_bytes_or_a_damaged_one_counts_for_nothing(site, change):
+@pytest.mark.parametrize("change", [{"format": 2}, {"verdict": "<b>"}, {"moves": 3}])
+def test_a_proof_of_other_bytes_counts_for_nothing_and_a_damaged_one_is_refused(site, change):
     config, table = site
     prove_logs(config, table, logs_of(config, table, SimulatedCrane.from_config(config)))
     path = Path(f"{table}.proof.json")
     assert of_table(StoredTable(table))["verdict"] == "proven"
-    path.write_text(json.dumps(json.loads(path.read_text()) | change))
+    proof = json.loads(path.read_text())
+    path.write_text(json.dumps(proof | {"table_sha256": "0"}))
     assert of_table(StoredTable(table)) is None
+    path.write_text(json.dumps(proof | change))
+    with pytest.raises(TableError, match="damaged"):
+        of_table(StoredTable(table))
 
 
 def test_a_proof_of_format_1_keeps_its_meaning(tmp_path):

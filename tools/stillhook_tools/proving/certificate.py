@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -38,21 +39,26 @@ def issue(
         "moves": list(moves),
     }
     # A proof that shows nothing must not wipe out one that does.
-    if proof["verdict"] != "incomplete" or not of_table(stored):
+    if proof["verdict"] != "incomplete" or not path_for(stored.path).exists():
         write_atomically(path_for(stored.path), json.dumps(proof, indent=1).encode())
     return proof
 
 
 def of_table(stored: StoredTable) -> dict[str, Any] | None:
-    """Verdict, rope and number of moves; None if there is no readable proof of these very bytes."""
-    try:
-        proof = json.loads(read_bytes(path_for(stored.path), MAX_BYTES, TableError))
-        if (proof["format"], proof["table_sha256"]) != (
-            FORMAT,
-            hashlib.sha256(stored.data).hexdigest(),
-        ):
-            return None
-        verdict = VERDICTS[VERDICTS.index(proof["verdict"])]
-        return {"verdict": verdict, "rope_m": float(proof["rope_m"]), "moves": len(proof["moves"])}
-    except (TableError, ValueError, LookupError, TypeError, RecursionError, OverflowError):
+    """Verdict, rope and number of moves; None if there is no proof of these very bytes."""
+    path = path_for(stored.path)
+    if not path.exists():
         return None
+    try:
+        proof = json.loads(read_bytes(path, MAX_BYTES, TableError))
+        verdict, rope_m = VERDICTS[VERDICTS.index(proof["verdict"])], float(proof["rope_m"])
+        found = {"verdict": verdict, "rope_m": rope_m, "moves": len(proof["moves"])}
+        if proof["format"] == FORMAT and math.isfinite(rope_m):
+            is_ours = proof["table_sha256"] == hashlib.sha256(stored.data).hexdigest()
+            return found if is_ours else None
+    except (ValueError, LookupError, TypeError, RecursionError, OverflowError):
+        pass
+    # It may have told of a breach, so it is not passed over.
+    raise TableError(
+        f"{path} is damaged or of a later version; delete it and prove the table again"
+    )
