@@ -19,11 +19,13 @@ UNSEEN_SWAY_ERROR = 0.02
 UNSEEN_FREQUENCY_ERROR = 0.001
 UNSEEN_RESIDUAL_PER_PEAK = 0.001
 
-# A model's own held-out error adds to the peak in full, and this share of it stays as a swing.
-MISFIT_LEFT = 0.5
+# A model's own held-out error adds to the peak. This multiple of it may stay as a swing: the error
+# is an rms over whole runs, and a quickest move rings an unknown mode harder than a test input.
+MISFIT_LEFT = 4.0
 
-# No plan may rest on the exact frequency of a twist, so it is also tried this far off.
-TWIST_DOUBT = 0.02
+# Slings can split a twist into two modes, of which the rope may show only one. So a plan must be
+# smooth over a band around it, for a tip that trails as far as that of a plain spring.
+TWIST_FACTORS = (0.88, 0.91, 0.94, 0.97, 1.03, 1.06, 1.09, 1.12)
 
 # Neighbouring ropes drift this far apart in swing phase over a move. A plan's residual ripples
 # across the band, and coarser steps miss its crests.
@@ -129,8 +131,9 @@ def _cranes(model: WorldModel, slowest: float, quickest: float, count: int) -> l
             for crane in cranes
         ]
     if twist := model.twist:
-        for factor in (1 - TWIST_DOUBT, 1 + TWIST_DOUBT):
+        for index, factor in enumerate(TWIST_FACTORS):
             mode = replace(twist.mode, frequency=twist.mode.frequency * factor)
-            ends = (cranes[0], cranes[count - 1])
-            cranes += [replace(crane, twist=replace(twist, mode=mode)) for crane in ends]
+            trail = max(twist.trail, twist.mode.frequency**-2) / factor**2
+            other = replace(twist, mode=mode, trail=trail)
+            cranes.append(replace(cranes[(count - 1) * (index % 2)], twist=other))
     return cranes
