@@ -165,7 +165,8 @@ def _own_swing(run: Run, timed: Drive, drive: Drive, common_s: float) -> Swing:
         return swing
     if abs(own_s / common_s - 1) > 0.06:
         other = measure_swing(run, drive, own_s)
-        if min(other.misfits.values()) < min(swing.misfits.values()) / 2:
+        evidence = 1 if other.period_is_clear and not swing.period_is_clear else 0.5
+        if min(other.misfits.values()) < evidence * min(swing.misfits.values()):
             return other
     return swing
 

@@ -108,17 +108,22 @@ def _refuse_rival_command(sheet: Sheet, picked: dict[str, Column]) -> None:
     if _sounds_commanded(taken.label):
         return
     own = _filled(sheet, taken)
+    # A speed that only rises is like any clock or counter, so its shape tells nothing.
+    has_shape = np.abs(np.diff(own)).sum() > 1.5 * np.ptp(own) if len(own) else False
     for column in sheet.columns:
-        if any(column is other for other in picked.values()):
+        if any(column is other for other in picked.values()) or channel_of(column.label, {}):
             continue
         values = _filled(sheet, column)
         likeness = _likeness(values, own)
         if likeness > 1 - 1e-12:
             continue
+        is_speed = bool(_SPEED_WORDS.search(split_label(column.label)[0]))
         # Formats with a clock per channel hand over only the labels of other columns.
-        unread = not values.any() and bool(_SPEED_WORDS.search(split_label(column.label)[0]))
-        named = (likeness > NAMED_RIVAL or unread) and _sounds_commanded(column.label)
-        if named or (likeness > EARLIER_RIVAL and _leads(values, own)):
+        alike = (likeness > NAMED_RIVAL and (has_shape or is_speed)) or (
+            is_speed and not values.any()
+        )
+        earlier = has_shape and likeness > EARLIER_RIVAL and _leads(values, own)
+        if earlier or (alike and _sounds_commanded(column.label)):
             raise sheet.error(
                 f"both {taken.label!r} and {column.label!r} could be the velocity command, and a "
                 "measured speed in its place gives moves that miss; name the command, such as "
