@@ -14,12 +14,15 @@ from stillhook.experiments.pendulum import expected_sway, stated_period
 from stillhook.run import TICK_S, Array, slew_after
 
 LIMIT_SHARE, ROOM_SHARE, SWAY_SHARE = 0.97, 0.9, 0.85
+# Even a ramp in the drive that is a little slower than stated must show.
+ACCELERATION_SHARE = 0.995
 # Moves leave room for the kicks after them, and kicks for a jib that rings.
 MOVE_SWAY_SHARE, KICK_SWAY_SHARE = 0.9, 0.8
 # Longer spacings show the period more sharply, and leave a little more swing.
 # A kick is repeated, then repeated with the opposite sign twice over, after these many periods.
 KICK_SPACINGS = ((0.5, 1, 2), (1.5, 1, 2), (2.5, 1, 3))
 LONGEST_KICK_PERIODS, KICKS_PER_MOVES = 0.3, 5
+FULL_KICK_RISES, HELD_TICKS = 2, 3
 CRAWL_PERIODS, CRAWL_SHARES = 3, (0.06, 0.12, 0.25)
 MAX_RAMP_PERIODS = 8
 REST_PERIODS = (0.5, 0.9)
@@ -55,7 +58,7 @@ class _Run:
         self.period = stated_period(config.crane.rope_length_m) / TICK_S
         self._room = ROOM_SHARE * (start - low), ROOM_SHARE * (high - start)
         self._speed = LIMIT_SHARE * limits.speed_rad_s
-        self._step = LIMIT_SHARE * limits.acceleration_rad_s2 * TICK_S
+        self._step = ACCELERATION_SHARE * limits.acceleration_rad_s2 * TICK_S
         self._jerk = LIMIT_SHARE * limits.jerk * TICK_S**2
         self._sway = SWAY_SHARE * limits.sway_rad
         self._sign = 1 if seed % 2 else -1
@@ -96,9 +99,13 @@ class _Run:
     def kicks(self) -> Array:
         """Eight steps of speed, as abrupt as the limits allow, that swing and stop the load."""
         self._turn += 1
-        first, *others = (
-            round(n * self.period) for n in KICK_SPACINGS[self._turn % len(KICK_SPACINGS)]
-        )
+        commands = self._kicks(KICK_SPACINGS[self._turn % len(KICK_SPACINGS)])
+        # The closest spacing sways least, so it leaves most room for holding full acceleration.
+        held = np.count_nonzero(np.abs(np.diff(commands)) > 0.95 * self._step)
+        return commands if held >= 8 * HELD_TICKS else self._kicks(KICK_SPACINGS[0])
+
+    def _kicks(self, spacings: tuple[float, ...]) -> Array:
+        first, *others = (round(n * self.period) for n in spacings)
         pattern = np.zeros(first + 1)
         pattern[[0, -1]] = self._random.choice([-1, 1])
         for ticks in others:
@@ -110,8 +117,9 @@ class _Run:
             min(self._room) / np.abs(slew_after(levels)).max(),
         )
         before = self._peak(self.commands) if len(self.commands) else 0.0
-        # Smaller kicks never reach full acceleration; for that, the first may use all the room.
-        full = self._step**2 / self._jerk if before < MOVE_SWAY_SHARE * self._sway else 0
+        # Smaller kicks hardly hold full acceleration; for that, the first may use all the room.
+        full = FULL_KICK_RISES * self._step**2 / self._jerk
+        full *= before < MOVE_SWAY_SHARE * self._sway
         for _ in range(12):
             commands = np.convolve(levels * size, self._edge(size))
             peak = self._peak(

@@ -39,6 +39,8 @@ def within_drive(config: Config, drive: Drive) -> Config:
         slope = 1 - abs(curve.gain_skew) - abs(curve.bend) * curve.reach
         ramp = RAMP_SHARE * curve.ramp * max(slope, 0.1) * gain
         changes["acceleration_rad_s2"] = min(ramp, limits.acceleration_rad_s2)
+        if jerk := config.jerk_limit:
+            changes["jerk_rad_s3"] = jerk
     return config.model_copy(update={"limits": limits.model_copy(update=changes)})
 
 

@@ -8,7 +8,7 @@ from scipy.optimize import minimize_scalar
 
 from stillhook.run import TICK_S, Array, Run
 from stillhook.world.curve import Curve
-from stillhook.world.spread import folds
+from stillhook.world.spread import folds, noise_variance
 
 # Gives a run's slew for these speeds, at a gain of 1 and with this lag and delay.
 Follow = Callable[[Array, Array], Array]
@@ -24,6 +24,12 @@ NOISE_SHARE = 0.9
 DEAD_BANDS = np.append(0, np.geomspace(0.002, 0.2, 16))
 RAMPS = np.linspace(0.1, 1, 10)
 MAX_SLIP_SHARE = 0.25
+# A ramp just under the quickest change costs the slew little and the load much, so it is sought
+# apart. It must save this many times a sample's noise, beside its share of the error beyond noise.
+FINE_RAMPS = np.linspace(0.3, 0.99, 36)
+RAMP_EVIDENCE, NOISE_DOUBT = 16.0, 1.03
+# The best of them is refined if it saves this share of the error.
+RAMP_HINT = 0.003
 ROUNDS, MAX_STEPS, EVERY = 5, 8, 4
 SPEED_ROWS = 5
 TIMING_NUDGE_S, RAMP_NUDGE = 1e-3, 1e-3
@@ -32,8 +38,15 @@ TIMING_NUDGE_S, RAMP_NUDGE = 1e-3, 1e-3
 def fit_curve(runs: Sequence[Run], timing: Array, follow: Follow) -> Curve:
     """`timing` holds lag and delay as they fit a straight drive."""
     fit = _Fit(runs, timing, follow)
+    noise = float(np.mean([noise_variance(run.slew) for run in runs]))
+    curve = _clear_curve(fit, noise)
+    curve = _with_fine_ramp(fit, curve, noise)
+    return curve if curve.bend else replace(curve, reach=0.0)
+
+
+def _clear_curve(fit: "_Fit", noise: float) -> Curve:
+    straight = fit.timing
     plain = fit.solve(Curve(), ())[2].sum()
-    noise = np.mean([np.var(np.diff(run.slew, 4)) / 70 for run in runs if len(run) > 8] or [0])
     if plain < fit.rows * max(NOISE_FLOOR**2 * noise, 1e-12):
         return Curve()
     parts = [*LINEAR, "dead_band", "ramp"]
@@ -50,8 +63,26 @@ def fit_curve(runs: Sequence[Run], timing: Array, follow: Follow) -> Curve:
     curve, parts = _pruned(fit, curve, parts, floor)
     curve = fit.improved(curve, parts)
     if not parts or (fit.solve(curve, parts)[2].sum() - floor) * CURVE_EVIDENCE > plain - floor:
+        fit.timing = straight
         return Curve()
-    return curve if curve.bend else replace(curve, reach=0.0)
+    return curve
+
+
+def _with_fine_ramp(fit: "_Fit", curve: Curve, noise: float) -> Curve:
+    parts = [part for part in (*LINEAR, "dead_band") if getattr(curve, part)]
+    without = fit.retimed_errors(curve, parts)
+    trials = [replace(curve, ramp=ramp) for ramp in (FINE_RAMPS * fit.quickest).tolist()]
+    best = min(trials, key=lambda trial: fit.retimed_errors(trial, parts).sum())
+    least = RAMP_EVIDENCE * max(noise, 1e-12)
+    if (without - fit.retimed_errors(best, parts)).sum() <= max(least, RAMP_HINT * without.sum()):
+        return curve
+    best = fit.improved(fit.improved(best, [*parts, "ramp"]), [*parts, "ramp"])
+    errors = fit.retimed_errors(best, parts)
+    beyond_noise = errors.sum() - NOISE_DOUBT * noise * fit.rows
+    if np.sort(without - errors)[:-1].sum() <= max(least, (CURVE_EVIDENCE - 1) * beyond_noise):
+        return curve
+    best, parts = _pruned(fit, best, parts, NOISE_SHARE * noise * fit.rows)
+    return fit.improved(best, [*parts, "ramp"])
 
 
 def _pruned(fit: "_Fit", curve: Curve, parts: list[str], floor: float) -> tuple[Curve, list[str]]:
@@ -79,10 +110,10 @@ class _Fit:
     """Given dead band, ramp and timing, the slew is nearly linear in all other parts."""
 
     def __init__(self, runs: Sequence[Run], timing: Array, follow: Follow) -> None:
-        self._runs, self._timing, self._follow = runs, np.array(timing), follow
+        self._runs, self.timing, self._follow = runs, np.array(timing), follow
         self._folds = folds([len(run.slew[::EVERY]) for run in runs])
         self.top = max(float(np.abs(run.velocity).max()) for run in runs)
-        self._quickest = (
+        self.quickest = (
             max(float(np.abs(np.diff(r.velocity)).max(initial=0)) for r in runs) / TICK_S
         )
         self._references: tuple[tuple[float, float], list[Array]] = ((-1, -1), [])
@@ -93,7 +124,7 @@ class _Fit:
     def improved(self, curve: Curve, parts: Sequence[str], widely: bool = False) -> Curve:
         """One pass over dead band, ramp, timing and the linear parts; near them unless `widely`."""
         curve = self.solve(curve, parts)[0]
-        for part, grid in (("dead_band", DEAD_BANDS * self.top), ("ramp", RAMPS * self._quickest)):
+        for part, grid in (("dead_band", DEAD_BANDS * self.top), ("ramp", RAMPS * self.quickest)):
             if part in parts and (widely or part == "dead_band"):
                 now = getattr(curve, part)
                 tried = grid if widely or not now else now * np.array([0.7, 1, 1.4])
@@ -105,13 +136,18 @@ class _Fit:
                 break
         return curve
 
+    def retimed_errors(self, curve: Curve, parts: Sequence[str]) -> Array:
+        """Each fold's held-out squared error, with the slew free to come a little later."""
+        rows = self._rows(curve, [part for part in LINEAR if part in parts])
+        return _errors(self._grams([np.vstack([np.gradient(r[0]), r]) for r in rows]))[1:]
+
     def _descended(self, curve: Curve, parts: Sequence[str], before: float) -> Curve:
         """A Gauss-Newton step in ramp, lag and delay together, as each can pass for the others."""
-        timing, used = self._timing, [part for part in LINEAR if part in parts]
+        timing, used = self.timing, [part for part in LINEAR if part in parts]
         rows = self._rows(curve, used)
         slopes = []
         for nudge in np.eye(3):
-            self._timing = timing + TIMING_NUDGE_S * nudge[:2]
+            self.timing = timing + TIMING_NUDGE_S * nudge[:2]
             nudged = self._rows(replace(curve, ramp=curve.ramp * (1 + RAMP_NUDGE * nudge[2])), ())
             slopes.append(np.concatenate([b[0] - a[0] for a, b in zip(rows, nudged, strict=True)]))
         joined = np.vstack([slopes, np.hstack(rows)])
@@ -123,12 +159,12 @@ class _Fit:
             if timing[1] > 0 or step[1] >= 0:
                 break
         for share in (1, 0.3, 0.1):
-            self._timing = np.clip(timing + share * TIMING_NUDGE_S * step[:2], 0, 5)
+            self.timing = np.clip(timing + share * TIMING_NUDGE_S * step[:2], 0, 5)
             ramp = curve.ramp * float(np.clip(1 + share * RAMP_NUDGE * step[2], 0.7, 1.4))
             moved = self.solve(replace(curve, ramp=ramp), parts)[0]
             if self.solve(moved, parts)[1] < before:
                 return moved
-        self._timing = timing
+        self.timing = timing
         return curve
 
     def _searched(self, curve: Curve, parts: Sequence[str], part: str, grid: Array) -> Curve:
@@ -143,25 +179,19 @@ class _Fit:
     def solve(self, curve: Curve, parts: Sequence[str]) -> tuple[Curve, float, Array]:
         """The curve with its linear parts refitted, its squared error, and each fold's held out."""
         used = [part for part in LINEAR if part in parts]
-        grams = self._grams(curve, used)
-        total = grams.sum(axis=0)
-        weights = [_least_squares(gram) for gram in (total, *(total - grams))]
-        errors = [
-            float(np.append(-w, 1) @ gram @ np.append(-w, 1))
-            for w, gram in zip(weights, (total, *grams), strict=True)
-        ]
-        gain, *steps = weights[0].tolist()
+        grams = self._grams(self._rows(curve, used))
+        errors = _errors(grams)
+        gain, *steps = _least_squares(grams.sum(axis=0)).tolist()
         if abs(gain) > 1e-6:
             values = {
                 p: getattr(curve, p) + step / gain for p, step in zip(used, steps, strict=True)
             }
             curve = replace(curve, **values)
             curve = replace(curve, slip=min(max(curve.slip, 0), MAX_SLIP_SHARE * self.top))
-        return curve, errors[0], np.array(errors[1:])
+        return curve, float(errors[0]), errors[1:]
 
-    def _grams(self, curve: Curve, used: Sequence[str]) -> Array:
+    def _grams(self, rows: Sequence[Array]) -> Array:
         """Per fold: of the slew's derivatives by the gain and the parts, and the measured slew."""
-        rows = self._rows(curve, used)
         return np.array(
             [
                 np.sum([rows[run][:, part] @ rows[run][:, part].T for run, part in fold], axis=0)
@@ -183,13 +213,20 @@ class _Fit:
                 "offset": np.ones(len(speed)),
             }
             speeds = np.array([curve.steady(reference), *(slopes[part] for part in used)])
-            slews = np.vstack([self._follow(speeds, self._timing), run.slew])[:, ::EVERY]
+            slews = np.vstack([self._follow(speeds, self.timing), run.slew])[:, ::EVERY]
             if self.apart:
                 earlier = np.maximum(np.arange(slews.shape[1]) - self.apart, 0)
                 rows.append(slews - slews[:, earlier])
             else:
                 rows.append(slews - slews.mean(axis=1, keepdims=True))
         return rows
+
+
+def _errors(grams: Array) -> Array:
+    """The squared error of the fit to all folds, then of each fold under a fit to the others."""
+    total = grams.sum(axis=0)
+    weights = [np.append(-_least_squares(gram), 1) for gram in (total, *(total - grams))]
+    return np.array([w @ gram @ w for w, gram in zip(weights, (total, *grams), strict=True)])
 
 
 def _least_squares(gram: Array) -> Array:

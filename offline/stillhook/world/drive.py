@@ -13,7 +13,7 @@ from stillhook.errors import ModelError
 from stillhook.run import TICK_S, Array, Run
 from stillhook.world.curve import Curve
 from stillhook.world.curve_fit import fit_curve
-from stillhook.world.spread import folds, uncertainty
+from stillhook.world.spread import folds, noise_variance, uncertainty
 
 MAX_LAG_S = 5.0
 MAX_DELAY_S = 1.0
@@ -135,7 +135,7 @@ def _stray(errors: Sequence[Array]) -> float:
         smooth = np.convolve(error, np.ones(STRAY_SMOOTHING) / STRAY_SMOOTHING, "valid")
         if apart := min(STRAY_TICKS, len(smooth) // 2):
             changes.append(smooth[apart:] - smooth[:-apart])
-    noise = np.mean(np.concatenate([[0], *(np.diff(error, 4) for error in errors)]) ** 2) / 70
+    noise = np.mean([noise_variance(error) for error in errors])
     return math.sqrt(max(np.mean(np.concatenate(changes) ** 2) - 2 * noise / STRAY_SMOOTHING, 0))
 
 

@@ -4,18 +4,22 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.fft import dct
 from scipy.signal import lfilter
 
 from stillhook.run import TICK_S, Array
 from stillhook.world.frame import Plane, Track
 from stillhook.world.mode import Mode
 from stillhook.world.model import WorldModel
+from stillhook.world.spread import noise_variance
 
 STRETCH_IN_PERIODS = 5
 # The error is fitted by resonators at these multiples of the swing's frequency.
 PROBES = np.geomspace(0.7, 12, 14)
 PROBE_DAMPING = 0.1
 RIDGE = 1e-4
+# Wind sways the load near its own frequency, and would hide an error beyond this multiple of it.
+QUICK_FROM = 1.8
 # Wind may leave this share of the sway unforetold. What goes beyond counts as the model's.
 EXCUSED = 0.3
 
@@ -56,24 +60,29 @@ def error_of(model: WorldModel, stretch: Track) -> tuple[Array, Array]:
 
 def misfit(model: WorldModel, folds: Stretches) -> float:
     """As a share of the sway. The error of each fold is foretold from the other folds alone."""
-    grams = np.array([np.sum([_gram(model, s) for s in fold], axis=0) for fold in folds])
+    grams = np.array([np.sum([_grams(model, s) for s in fold], axis=0) for fold in folds])
+    clear = max(_foretold(grams.sum(axis=1)), _foretold(grams[:, 1]))
+    sways = [stretch.sway for fold in folds for stretch in fold]
+    size = sum(np.vdot(sway, sway).real for sway in sways)
+    noise = sum(len(sway) * noise_variance(sway) for sway in sways)
+    driven = max(size - noise, 1e-30)
+    unexplained = math.sqrt(max(grams[..., -1, -1].sum() - noise, 0) / driven)
+    return max(math.sqrt(max(clear, 0) / driven), unexplained - EXCUSED)
+
+
+def _foretold(grams: Array) -> float:
+    """The squared error that the other folds foretell of each, less what chance would."""
     total, foretold = grams.sum(axis=0), []
     ridge = np.diag(RIDGE * np.diag(total)[:-1] + 1e-30)
     for gram in grams:
         rest = total - gram
         weights = np.linalg.solve(rest[:-1, :-1] + ridge, rest[:-1, -1])
         foretold.append(2 * weights @ gram[:-1, -1] - weights @ gram[:-1, :-1] @ weights)
-    clear = np.sum(foretold) - np.std(foretold) * math.sqrt(len(foretold))
-    sways = [stretch.sway for fold in folds for stretch in fold]
-    size = sum(np.vdot(sway, sway).real for sway in sways)
-    noise = sum(np.sum(np.abs(np.diff(sway, 4)) ** 2) / 70 for sway in sways)
-    driven = max(size - noise, 1e-30)
-    unexplained = math.sqrt(max(total[-1, -1] - noise, 0) / driven)
-    return max(math.sqrt(max(clear, 0) / driven), unexplained - EXCUSED)
+    return float(np.sum(foretold) - np.std(foretold) * math.sqrt(len(foretold)))
 
 
-def _gram(model: WorldModel, stretch: Track) -> Array:
-    """Of each probe's answer to the push and to its part across the boom, and the error."""
+def _grams(model: WorldModel, stretch: Track) -> Array:
+    """Of the probes' answers to the push, and the error: their slow parts, then their quick."""
     error, starts = error_of(model, stretch)
     across = 1j * stretch.heading
     pushes = np.array([stretch.push, (stretch.push / across).real])
@@ -88,4 +97,7 @@ def _gram(model: WorldModel, stretch: Track) -> Array:
     answers.append(model.sway(swerve, stretch.heading))
     probes = flat(np.array(answers))
     rows = np.vstack([probes - probes @ starts @ starts.T, error])
-    return rows @ rows.T
+    waves = dct(rows.reshape(len(rows), 2, -1), norm="ortho")
+    edge = round(2 * QUICK_FROM * len(stretch) * TICK_S / model.period_s)
+    parts = (part.reshape(len(rows), -1) for part in np.split(waves, [edge], axis=-1))
+    return np.array([part @ part.T for part in parts])

@@ -1,9 +1,10 @@
 """How far an estimate may be off, judged by leaving out one share of the data at a time."""
 
 from collections.abc import Sequence, Sized
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from stillhook.run import Array
@@ -20,6 +21,11 @@ def uncertainty(leave_one_out: Sequence[float]) -> float:
     count = len(leave_one_out)
     error = np.std(leave_one_out) * np.sqrt(count - 1)
     return float(error * stdtrit(count - 1, CONFIDENCE))
+
+
+def noise_variance(signal: NDArray[Any]) -> float:
+    """Of white noise on a smooth signal, of which the fourth difference leaves little else."""
+    return float(np.mean(np.abs(np.diff(signal, 4)) ** 2)) / 70 if len(signal) > 4 else 0.0
 
 
 def first_as_good(errors: Sequence[Array], standard_errors: float = 1.0) -> int:
