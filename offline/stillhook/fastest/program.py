@@ -6,28 +6,22 @@ bounded, with the tip's circle linearised about that answer.
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
 
 import daqp
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
-from scipy.signal import lfilter
 
+from stillhook.fastest.cuts import Cuts, Integers, Lessons
 from stillhook.fastest.shape import Shape
 from stillhook.run import TICK_S, Array
-from stillhook.world import WorldModel
 from stillhook.world.envelope import Envelope
 from stillhook.world.frame import Plane
 
 MAX_ROUNDS = 40
 # Cuts aim a little inside the bounds, so that the curved bounds are met after a few rounds.
 PEAK_AIM, RESIDUAL_AIM = 0.998, 0.985
-# A cut is dropped after this many rounds without holding; any sooner and the answers cycle.
-MAX_IDLE_ROUNDS = 8
+# Cuts are linearised again once the slew has moved this far, in rad, from where that was last done.
+STALE_RAD = 0.01
 DAQP_EQUALITY, DAQP_INFEASIBLE = 5, -1
-
-Integers = NDArray[np.intp]
 
 
 class SolverFailure(Exception):
@@ -43,44 +37,6 @@ class Bounds:
     jerk: float
     peak: float
     residual: float
-
-
-@dataclass(frozen=True, eq=False)
-class Cuts:
-    """Each entry bounds the sway of one rope at one tick, along one direction of the plane.
-
-    `duals` are the multipliers from the last QP: zero where a cut did not hold the answer back.
-    """
-
-    ropes: Integers
-    ticks: Integers
-    directions: Plane
-    idle_rounds: Integers
-    duals: Array
-
-    @classmethod
-    def none(cls) -> Self:
-        empty = np.zeros(0, dtype=np.intp)
-        return cls(empty, empty, np.zeros(0, dtype=complex), empty, np.zeros(0))
-
-    def without_idle(self) -> Self:
-        """Count the last round, and drop the cuts that have not held for too long."""
-        idle = np.where(self.duals == 0, self.idle_rounds + 1, 0)
-        kept = idle < MAX_IDLE_ROUNDS
-        return type(self)(
-            self.ropes[kept], self.ticks[kept], self.directions[kept], idle[kept], self.duals[kept]
-        )
-
-    def adding(self, ropes: Integers, ticks: Integers, sway: Plane) -> Self:
-        """With a new cut at each of these places, in the direction that the load sways there."""
-        there = sway[ropes, ticks]
-        return type(self)(
-            np.append(self.ropes, ropes),
-            np.append(self.ticks, ticks),
-            np.append(self.directions, there / np.abs(there)),
-            np.append(self.idle_rounds, np.zeros_like(ropes)),
-            np.append(self.duals, np.zeros(len(ropes))),
-        )
 
 
 class _Rows:
@@ -122,8 +78,7 @@ class Program:
         self._counts = shape.velocity @ mix * bounds.step
         commands = np.pad(self._counts.T * unit, ((0, 0), self._padding))
         self._travel = envelope.model.drive.travel(commands).T
-        if not envelope.model.twist:
-            self._influence = _influence(self._cranes, len(self._travel), envelope.margin)
+        self.lessons: Lessons | None = None
 
         self._rows = rows = _Rows(len(mix))
         rows.add(mix, -1, 1)  # Acceleration.
@@ -133,25 +88,56 @@ class Program:
         rows.add(shape.jerk @ mix * bounds.step / bounds.jerk, -1, 1)
         self._speed_row = dict(zip(shape.free_ticks, speeds, strict=True))
 
-    def solve(self, guess: Array) -> Array | None:
-        """Counts within all bounds, or None if there are none. `guess` is a similar move."""
-        counts, cuts = guess, Cuts.none()
+    def solve(self, guess: Array, lessons: Lessons | None = None) -> Array | None:
+        """Counts within all bounds, or None if there are none.
+
+        `guess` is a similar move. `lessons` are those of a similar program, and save rounds.
+        """
+        normal = self._counts.T @ self._counts
+        ridge = 1e-12 * normal.trace() * np.eye(len(normal))
+        variables = np.linalg.solve(normal + ridge, guess @ self._counts)
+        counts = self._counts @ variables
         row_duals: Array = np.zeros(len(self._rows))
-        for attempt in range(MAX_ROUNDS):
-            travel, sway = self._simulate(counts)
+        travel, sway = self._simulate(counts)
+        linearised_at, cuts = travel, self._first_cuts(lessons, travel)
+        for rounds in range(MAX_ROUNDS):
             size = np.abs(sway)
             allowed, aimed = self._allowed(float(size.max()))
-            if attempt and (size <= allowed).all() and not self._pin_cruise(counts):
+            if rounds and (size <= allowed).all() and not self._pin_cruise(counts):
                 return counts
-            cuts = cuts.without_idle().adding(*self._worst_places(size / aimed), sway)
-            cut_rows, room = self._linearise(cuts, travel, sway, aimed)
-            answer = self._solve_qp(cut_rows, room, np.append(row_duals, cuts.duals))
+            cuts = cuts.without_idle()
+            if np.abs(travel - linearised_at).max() > STALE_RAD:
+                rows = self._slopes(cuts.cranes, cuts.ticks, cuts.directions, travel)
+                linearised_at, cuts = travel, replace(cuts, rows=rows)
+            cranes, ticks = self._worst_places(size / aimed)
+            directions = sway[cranes, ticks] / size[cranes, ticks]
+            cuts += Cuts.at(
+                cranes, ticks, directions, self._slopes(cranes, ticks, directions, travel)
+            )
+            aim = aimed[cuts.ticks]
+            now = (cuts.directions.conj() * sway[cuts.cranes, cuts.ticks]).real
+            room = 1 + (cuts.rows @ variables - now) / aim
+            answer = self._solve_qp(
+                cuts.rows / aim[:, None], room, np.append(row_duals, cuts.duals)
+            )
             if answer is None:
                 return None
             variables, duals = answer
             row_duals, cut_duals = np.split(duals, [len(self._rows)])
             counts, cuts = self._counts @ variables, replace(cuts, duals=cut_duals)
+            travel, sway = self._simulate(counts)
+            self.lessons = Lessons(cuts[cut_duals != 0], len(sway), len(counts), travel[-1])
         raise SolverFailure(f"the cuts did not settle in {MAX_ROUNDS} rounds")
+
+    def _first_cuts(self, lessons: Lessons | None, travel: Array) -> Cuts:
+        cranes = ticks = np.zeros(0, dtype=np.intp)
+        directions: Plane = np.zeros(0, dtype=complex)
+        if lessons:
+            cranes, ticks, directions = lessons.places(
+                len(self._cranes), len(self._counts), travel[-1]
+            )
+            ticks = np.minimum(ticks, len(travel) - 1)
+        return Cuts.at(cranes, ticks, directions, self._slopes(cranes, ticks, directions, travel))
 
     def _simulate(self, counts: Array) -> tuple[Array, Plane]:
         model = self._envelope.model
@@ -171,7 +157,7 @@ class Program:
         return allowed, allowed * np.where(late, RESIDUAL_AIM, PEAK_AIM)
 
     def _worst_places(self, excess: Array) -> tuple[Integers, Integers]:
-        """(ropes, ticks): each crest of the move that is too high, and each rope's worst after."""
+        """(cranes, ticks): each crest that is too high, and each crane's worst after the move."""
         during, after = excess[:, : self._settled], excess[:, self._settled :]
         outline = during.max(axis=0)
         crest = np.diff(np.sign(np.diff(outline, prepend=0, append=0))) < 0
@@ -181,20 +167,15 @@ class Program:
         ropes = np.append(during[:, crests].argmax(axis=0), late_ropes)
         return ropes, np.append(crests, self._settled + after[late_ropes].argmax(axis=1))
 
-    def _linearise(
-        self, cuts: Cuts, travel: Array, sway: Plane, aimed: Array
-    ) -> tuple[Array, Array]:
-        """(rows, room): near this travel, the cuts ask that rows @ variables <= room."""
-        aim, along = aimed[cuts.ticks], cuts.directions.conj()
-        tip_per_slew = 1j * np.exp(1j * travel)
-        if self._envelope.model.twist:
-            slopes = _turning_slopes(self._cranes, cuts, travel) * self._envelope.margin
-            share_per_slew = (slopes.conj() * tip_per_slew).real / aim[:, None]
-        else:
-            influence = self._influence[cuts.ropes, cuts.ticks] / aim[:, None]
-            share_per_slew = influence * (along[:, None] * tip_per_slew).real
-        share_now = (along * sway[cuts.ropes, cuts.ticks]).real / aim
-        return share_per_slew @ self._travel, 1 - share_now + share_per_slew @ travel
+    def _slopes(self, cranes: Integers, ticks: Integers, directions: Plane, travel: Array) -> Array:
+        """Near this travel, how the variables move the sway at these places."""
+        tip = np.exp(1j * travel)
+        heading, per_slew = np.append(1, tip[:-1]), np.zeros((len(ticks), len(travel)))
+        for crane in set(cranes.tolist()):
+            its = cranes == crane
+            slopes = self._cranes[crane].slopes(ticks[its], directions[its], heading)
+            per_slew[its] = slopes.imag * tip.real - slopes.real * tip.imag
+        return per_slew @ self._travel * self._envelope.margin
 
     def _pin_cruise(self, counts: Array) -> bool:
         """A cruise is stored as one count, so it must be whole. True if it has to be changed."""
@@ -233,26 +214,3 @@ class Program:
             if status == DAQP_INFEASIBLE:
                 return None
         raise SolverFailure(f"DAQP stopped with status {status}")
-
-
-def _turning_slopes(cranes: list[WorldModel], cuts: Cuts, travel: Array) -> Plane:
-    """A row per cut: how the tip's place at the end of each tick moves the sway that it bounds."""
-    heading = np.exp(1j * np.append(0, travel[:-1]))
-    slopes = np.zeros((len(cuts.ticks), len(travel)), dtype=complex)
-    for rope in np.unique(cuts.ropes).tolist():
-        crane, its = cranes[rope], cuts.ropes == rope
-        late = crane.turning(heading).slopes(cuts.ticks[its], cuts.directions[its])
-        on_tip = np.convolve(crane.weights, [1, -2, 1]) / (-crane.lean * TICK_S**2)
-        slopes[its] = lfilter(on_tip, 1, late[:, ::-1])[:, ::-1]
-    return slopes
-
-
-def _influence(cranes: list[WorldModel], ticks: int, margin: float) -> Array:
-    """Entry (rope, tick, earlier) is how the tip's place at `earlier` moves the sway at `tick`."""
-    push_of_a_nudge = np.zeros(ticks, dtype=complex)
-    push_of_a_nudge[:3] = np.array([1, -2, 1]) / TICK_S**2
-    heading = np.ones(ticks, dtype=complex)
-    responses = np.array([crane.sway(push_of_a_nudge, heading).real for crane in cranes]) * margin
-    # An entry depends on `tick - earlier` alone, so all of a rope's rows are views of one array.
-    backward = np.pad(responses[:, ::-1], ((0, 0), (0, ticks - 1)))
-    return sliding_window_view(backward, ticks, axis=1)[:, ::-1]

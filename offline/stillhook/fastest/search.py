@@ -6,6 +6,7 @@ import numpy as np
 
 from stillhook.config import Limits
 from stillhook.errors import PlanError
+from stillhook.fastest.cuts import Lessons
 from stillhook.fastest.program import Bounds, Program, SolverFailure
 from stillhook.fastest.shape import make_shape
 from stillhook.run import TICK_S, Array
@@ -63,6 +64,7 @@ class FastestPlanner:
         self._too_fine = (
             step < STEP_ROUNDING or limits.residual_sway_rad < RESIDUAL_ROUNDING * swing_per_count
         )
+        self._lessons: Lessons | None = None
         self._rise = self._cruise / step + step / self._jerk + envelope.model.drive.lag_s / TICK_S
 
     def plan(self, distance_urad: int, like: Counts | None = None, caution: int = 0) -> Counts:
@@ -126,7 +128,10 @@ class FastestPlanner:
         ramp = max(self._rise + RAMP_EXTRA_PERIODS * self._period, spare + self._period / 2)
         shape = make_shape(ticks, math.ceil(ramp), self._period)
         program = Program(self.envelope, bounds, self.scale.unit, shape, total)
-        return program.solve(_refit(similar, ticks, total))
+        try:
+            return program.solve(_refit(similar, ticks, total), self._lessons)
+        finally:
+            self._lessons = program.lessons or self._lessons
 
 
 def _counts_left(key: str, limit: float, count: float, rounding: int) -> float:

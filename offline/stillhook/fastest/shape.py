@@ -5,6 +5,7 @@ A long move is a ramp, a cruise and a ramp, and needs no variable for the cruise
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -28,6 +29,7 @@ class Shape:
     cruise_tick: int | None
 
 
+@lru_cache(maxsize=8)
 def make_shape(ticks: int, ramp: int, period_ticks: float) -> Shape:
     """`ticks` commands, which may change during the first and the last `ramp` ticks."""
     span = min(ramp, ticks / 2)
@@ -41,10 +43,11 @@ def make_shape(ticks: int, ramp: int, period_ticks: float) -> Shape:
         count = math.ceil((end - first + 1) / spacing) + 1
         knots = np.linspace(first - 1, end, count).round()
         hats = np.eye(count)[1:-1]
-        steps += [np.interp(np.arange(ticks + 1), knots, hat) for hat in hats]
+        places = np.interp(np.arange(ticks + 1), knots, np.arange(count))
+        steps.append(np.maximum(1 - np.abs(places[:, None] - np.arange(1, count - 1)), 0))
         jerks.append(np.diff(hats.T, axis=0) / np.diff(knots)[:, None])
         spans.append(np.diff(knots))
-    step = np.array(steps).T
+    step = np.hstack(steps)
     velocity = np.cumsum(step, axis=0)
     jerk = block_diag(*jerks)
     # Jerk and acceleration count alike at the swing's frequency.

@@ -1,15 +1,15 @@
 """A sheet by distance: plan the knots, verify knots and blends, and repair what fails."""
 
+import copy
 from bisect import bisect_right
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
 from stillhook.config import Config
 from stillhook.fastest.search import FastestPlanner, Unreachable
 from stillhook.parallel.workers import Workers
 from stillhook.tables.counts import Counts, micro
-from stillhook.tables.verification import Breach, Move, verify_spread
+from stillhook.tables.verification import Breach, Figures, Move, verify_spread
 from stillhook.tables.writing import Rope, SheetPlan
 from stillhook.world.envelope import Envelope
 
@@ -32,6 +32,7 @@ def plan_sheet(config: Config, envelope: Envelope, rope: Rope, workers: Workers)
     chains = [(planner, knots[i : i + CHAIN], None, 0) for i in range(0, len(knots), CHAIN)]
     profiles: dict[int, Counts] = {}
     caution: dict[int, int] = {}
+    figures: dict[Move, Figures] = {}
 
     for repairs in range(MAX_REPAIRS + 1):
         planned = list(workers.map("Repairing" if repairs else "Planning", _plan_chain, chains))
@@ -39,10 +40,10 @@ def plan_sheet(config: Config, envelope: Envelope, rope: Rope, workers: Workers)
         profiles |= fresh
         knots = sorted(profiles)
         sheet = SheetPlan(rope, "distance", knots, [profiles[knot] for knot in knots])
-        judge = partial(verify_spread, sheet, config, planner.scale, envelope, workers)
-        verdict = judge(partial(_leans_on, knots, fresh))
+        known = {move: f for move, f in figures.items() if not _leans_on(knots, fresh, move)}
+        verdict = verify_spread(sheet, config, planner.scale, envelope, workers, known)
+        figures = verdict.figures
         if not verdict.breaches:
-            verdict = judge() if repairs else verdict
             break
         finest = min(grid[1] // FINEST_SPLIT, FINEST_CELL_URAD)
         changes = _repairs(verdict.breaches, knots, caution, finest)
@@ -62,7 +63,8 @@ def plan_sheet(config: Config, envelope: Envelope, rope: Rope, workers: Workers)
 def _plan_chain(
     planner: FastestPlanner, distances: Iterable[int], like: Counts | None, caution: int
 ) -> dict[int, Counts]:
-    planned = {}
+    # A planner learns from move to move, and other chains must not share in that.
+    planner, planned = copy.copy(planner), {}
     for distance in distances:
         like = planned[distance] = planner.plan(distance, like, caution)
     return planned

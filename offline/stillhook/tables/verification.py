@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
 
@@ -14,7 +14,7 @@ from stillhook.parallel.workers import Workers
 from stillhook.run import TICK_S, Array, slew_after
 from stillhook.tables.counts import MICRO, Scale, micro
 from stillhook.tables.drive import as_made, curve_numbers, distance_tolerance
-from stillhook.tables.reading import play
+from stillhook.tables.mixing import Mixer
 from stillhook.tables.writing import SheetPlan, pack_table
 from stillhook.world.curve import Curve
 from stillhook.world.envelope import Envelope
@@ -28,6 +28,7 @@ MOVES_PER_TASK = 80
 MAX_NAMED = 8
 
 Move = tuple[int, int]
+Figures = dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class Verdict:
 
     worst: dict[str, float]
     breaches: list[Breach]
+    figures: dict[Move, Figures]
 
     def require_clean(self) -> None:
         """Name the worst move for each limit first."""
@@ -123,22 +125,9 @@ def verify(
     moves: Iterable[Move] | None = None,
 ) -> Verdict:
     """Store the sheet, play it as the controller would, and measure each move."""
-    table = Table(io.BytesIO(pack_table(config, scale, [sheet], {})))
-    rounding = ROUNDING_RESERVE * envelope.swing_from_step(scale.unit)
-    allowed = allowances(config, rounding, envelope.model.drive.curve)
-    stored = table.sheets[0]
-    worst: dict[str, float] = {"moves": 0}
-    breaches = []
-    for move in trial_moves(sheet, table.from_urad) if moves is None else moves:
-        figures = measure(play(table, stored, *move), move, config, envelope)
-        worst["moves"] += 1
-        worst |= {name: max(value, worst.get(name, 0.0)) for name, value in figures.items()}
-        breaches += [
-            Breach(move, name, figures[name], limit)
-            for name, limit in allowed.items()
-            if not figures[name] <= limit * (1 + 1e-12)
-        ]
-    return Verdict(worst, breaches)
+    moves = trial_moves(sheet, micro(config.grid.angles[0])) if moves is None else moves
+    figures = _measured(pack_table(config, scale, [sheet], {}), config, envelope, moves)
+    return _verdict(figures, config, scale, envelope)
 
 
 def verify_spread(
@@ -147,15 +136,41 @@ def verify_spread(
     scale: Scale,
     envelope: Envelope,
     workers: Workers,
-    wanted: Callable[[Move], bool] | None = None,
+    known: Mapping[Move, Figures] | None = None,
 ) -> Verdict:
-    """The same as `verify`, shared out among workers; of the `wanted` moves if that is given."""
-    moves = list(filter(wanted, trial_moves(sheet, micro(config.grid.angles[0]))))
-    shares = math.ceil(len(moves) / MOVES_PER_TASK)
-    tasks = [(sheet, config, scale, envelope, moves[i::shares]) for i in range(shares)]
-    verdicts = list(workers.map("Verifying", verify, tasks))
-    worst = {name: max(verdict.worst[name] for verdict in verdicts) for name in verdicts[0].worst}
-    return Verdict(worst | {"moves": len(moves)}, [b for v in verdicts for b in v.breaches])
+    """The same, shared out among workers. The `known` moves' profiles have not changed since."""
+    figures, stored = dict(known or {}), pack_table(config, scale, [sheet], {})
+    moves = trial_moves(sheet, micro(config.grid.angles[0]))
+    new = [move for move in reversed(moves) if move not in figures]
+    shares = (new[i : i + MOVES_PER_TASK] for i in range(0, len(new), MOVES_PER_TASK))
+    for part in workers.map("Verifying", _measured, [(stored, config, envelope, s) for s in shares]):
+        figures |= part
+    return _verdict({move: figures[move] for move in moves}, config, scale, envelope)
+
+
+def _measured(
+    stored: bytes, config: Config, envelope: Envelope, moves: Iterable[Move]
+) -> dict[Move, Figures]:
+    table = Table(io.BytesIO(stored))
+    mixer = Mixer(table, table.sheets[0])
+    return {move: measure(mixer.play(*move), move, config, envelope) for move in moves}
+
+
+def _verdict(
+    figures: dict[Move, Figures], config: Config, scale: Scale, envelope: Envelope
+) -> Verdict:
+    rounding = ROUNDING_RESERVE * envelope.swing_from_step(scale.unit)
+    allowed = allowances(config, rounding, envelope.model.drive.curve)
+    worst: Figures = {"moves": len(figures)}
+    for each in figures.values():
+        worst |= {name: max(value, worst.get(name, 0.0)) for name, value in each.items()}
+    breaches = [
+        Breach(move, name, each[name], limit)
+        for move, each in figures.items()
+        for name, limit in allowed.items()
+        if not each[name] <= limit * (1 + 1e-12)
+    ]
+    return Verdict(worst, breaches, figures)
 
 
 def trial_moves(sheet: SheetPlan, low: int) -> list[Move]:

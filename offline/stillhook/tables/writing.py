@@ -128,11 +128,11 @@ def _judge(envelope: Envelope | None, models: list[WorldModel]) -> dict[str, Any
 
 def compress(counts: Counts) -> bytes:
     """A byte per sample where the three before it foretell it well, as in any smooth profile."""
-    surprises = np.diff(counts, 3, prepend=[0, 0, 0]).tolist()
-    return b"".join(
-        struct.pack("<b", surprise) if abs(surprise) < ESCAPE else struct.pack("<Bh", ESCAPE, count)
-        for surprise, count in zip(surprises, counts.tolist(), strict=True)
-    )
+    surprises = np.diff(counts, 3, prepend=[0, 0, 0])
+    escaped = np.abs(surprises) >= ESCAPE
+    codes = np.column_stack([np.where(escaped, ESCAPE, surprises), counts, counts >> 8])
+    kept = np.column_stack([np.ones_like(escaped), escaped, escaped])
+    return bytes((codes[kept] & 0xFF).astype(np.uint8))
 
 
 def _split(counts: Counts) -> tuple[Counts, int, Counts]:

@@ -6,13 +6,15 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from stillhook.run import TICK_S, Array, Run
 from stillhook.world.drive import Drive
+from stillhook.world.filters import filtered, filtered_backwards
 from stillhook.world.frame import Plane, tip_acceleration
 from stillhook.world.mode import Mode, from_poles
-from stillhook.world.twist import Turning, Twist
+from stillhook.world.twist import Equations, Turning, Twist
 
 LARGE_SWING_RAD, SIZE_ROUNDS = 0.05, 3
 
@@ -78,11 +80,19 @@ class WorldModel:
         ]
         return np.sum(parts, axis=0), on_sway
 
-    def turning(self, heading: Plane) -> Turning:
-        """The relation along one path, for a model with a twist."""
+    @cached_property
+    def _on_push(self) -> Array:
+        return np.convolve(self.weights, self._modal[0])
+
+    @cached_property
+    def _equations(self) -> Equations:
         assert self.twist
         on_push, on_sway = self._modal
-        return Turning(self.twist, on_sway, -self.lean * on_push, heading)
+        return Equations(self.twist, on_sway, -self.lean * on_push)
+
+    def turning(self, heading: Plane) -> Turning:
+        """The relation along one path, for a model with a twist."""
+        return Turning(self._equations, heading)
 
     def with_rope(self, scale: float) -> Self:
         """The rope `scale` times as long: periods go with its root; lean and drive stay."""
@@ -100,12 +110,27 @@ class WorldModel:
     def sway(self, push: Plane, heading: Plane) -> Plane:
         """The sway from rest, seen from the ground. Time is the last axis."""
         if not self.twist:
-            on_push, on_sway = self._modal
-            return np.asarray(lfilter(np.convolve(self.weights, on_push), on_sway, push))
+            return filtered(push, self._on_push, self._modal[1])
         if push.ndim > 1:
             return np.array([self.sway(*path) for path in zip(push, heading, strict=True)])
         late = np.convolve(push, self.weights)[: len(push)] / -self.lean
         return self.turning(heading).sway(late)
+
+    def slopes(self, ticks: NDArray[np.intp], directions: Plane, heading: Plane) -> Plane:
+        """A row per tick: its sway along its direction grows by Re(conj(row) @ the tip's places).
+
+        The tip's place is that at the end of each tick.
+        """
+        if self.twist:
+            on_tip = np.convolve(self.weights, [1, -2, 1]) / (-self.lean * TICK_S**2)
+            return filtered_backwards(self.turning(heading).slopes(ticks, directions), on_tip)
+        nudge = np.zeros(len(heading))
+        nudge[0] = TICK_S**-2
+        response = lfilter(np.convolve(self._on_push, [1, -2, 1]), self._modal[1], nudge)
+        # An entry depends on the ticks between cause and effect alone.
+        backward = np.concatenate([response[::-1], np.zeros(len(heading))])
+        rows = [backward[len(heading) - 1 - tick :][: len(heading)] for tick in ticks.tolist()]
+        return np.asarray(np.array(rows) * directions[:, None])
 
     def free(self, heading: Plane) -> Plane:
         """Rows whose real multiples add up to any sway that needs no push."""

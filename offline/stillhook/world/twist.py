@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy.linalg.lapack import dtbtrs
 
 from stillhook.run import TICK_S, Array
+from stillhook.world.filters import filtered, filtered_backwards
 from stillhook.world.frame import Plane
 from stillhook.world.mode import Mode, from_poles
 
@@ -27,45 +28,55 @@ class Twist:
     give: float
 
 
-class Turning:
-    """The system along one path of the boom.
+class Equations:
+    """What all paths share.
 
     A rigid crane obeys on_sway * sway = on_push * push, with the push taken a tick late.
     """
 
-    def __init__(self, twist: Twist, on_sway: Array, on_push: Array, heading: Plane) -> None:
-        self._on_sway, self._on_push, self._heading = on_sway, on_push, heading
-        self._on_tip = np.convolve(on_push, [1, -2, 1]) / TICK_S**2
-        self._own = own = from_poles([twist.mode.pole])
-        self._trail, self._pole = twist.trail * own.sum(), twist.mode.pole
-        across, order = 1j * heading, len(on_sway)
-        # Entry (tick, unknown, n) is that unknown's factor in the equation n rows below its own.
-        band = np.zeros((len(heading), 3, 3 * order))
-        band[:, 0, :9:3] = own
-        band[:, 0, 1::3] = -np.outer(across.real, self._on_tip)
-        band[:, 0, 2::3] = -np.outer(across.imag, self._on_tip)
-        band[:, 1:, ::3] = on_sway
-        band[:, 1, 2] = -twist.give * own.sum() * across.real
-        band[:, 2, 1] = -twist.give * own.sum() * across.imag
-        self._band = band.reshape(-1, 3 * order).T
+    def __init__(self, twist: Twist, on_sway: Array, on_push: Array) -> None:
+        self.on_sway, self.on_push, self.pole = on_sway, on_push, twist.mode.pole
+        self.on_tip = np.convolve(on_push, [1, -2, 1]) / TICK_S**2
+        self.own = own = from_poles([self.pole])
+        self.trail, give = twist.trail * own.sum(), twist.give * own.sum()
+        # Entry (unknown, n) is that unknown's factor in the equation n rows below its own. It has a
+        # fixed part, and parts that go with the cosine and the sine of the slew.
+        fixed, cosine, sine = parts = np.zeros((3, 3, 3 * len(on_sway)))
+        fixed[0, :9:3], fixed[1:, ::3] = own, on_sway
+        sine[0, 1::3], cosine[0, 2::3] = self.on_tip, -self.on_tip
+        sine[1, 2], cosine[2, 1] = give, -give
+        self.parts = parts.reshape(3, -1)
+
+
+class Turning:
+    """The system along one path of the boom."""
+
+    def __init__(self, equations: Equations, heading: Plane) -> None:
+        self._equations, self._heading = equations, heading
+        self._before = np.concatenate([heading[-1:], heading[:-1]])
+        factors = np.empty((len(heading), 3))
+        factors[:, 0], factors[:, 1], factors[:, 2] = 1, heading.real, heading.imag
+        self._band = (factors @ equations.parts).reshape(3 * len(heading), -1).T
 
     def sway(self, late_push: Plane) -> Plane:
         """From rest."""
-        forced = np.convolve(late_push, self._on_push)[: len(late_push)]
-        turning = (late_push * np.roll(self._heading, 1).conj()).imag
-        sides = np.column_stack([-self._trail * turning, forced.real, forced.imag])
+        forced = filtered(late_push, self._equations.on_push)
+        sides = np.empty((len(forced), 3))
+        sides[:, 0] = -self._equations.trail * (late_push * self._before.conj()).imag
+        sides[:, 1], sides[:, 2] = forced.real, forced.imag
         return self._sways(sides[None])[0]
 
     def free(self, swings: Plane) -> Plane:
         """Rows of unforced sway: those that begin as the rows of `swings`, then two of the tip."""
-        order, ticks = len(self._on_sway) - 1, len(self._heading)
+        shared = self._equations
+        order, ticks = len(shared.on_sway) - 1, len(self._heading)
         sides = np.zeros((len(swings) + 2, ticks, 3))
-        ringing = self._pole ** np.arange(order)
-        starts = [np.convolve(swing[:order], self._on_sway)[:order] for swing in swings]
+        ringing = shared.pole ** np.arange(order)
+        starts = [np.convolve(swing[:order], shared.on_sway)[:order] for swing in swings]
         for row, angle in zip((-2, -1), (ringing.real, ringing.imag), strict=True):
-            sides[row, :2, 0] = np.convolve(angle, self._own)[:2]
+            sides[row, :2, 0] = np.convolve(angle, shared.own)[:2]
             # The tip has been ringing before: its first samples are no sudden push.
-            starts.append(-np.convolve(1j * self._heading[:order] * angle, self._on_tip)[:order])
+            starts.append(-np.convolve(1j * self._heading[:order] * angle, shared.on_tip)[:order])
         sides[:, :order, 1], sides[:, :order, 2] = np.real(starts), np.imag(starts)
         return self._sways(sides)
 
@@ -76,10 +87,8 @@ class Turning:
         sides[rows, ticks, 1], sides[rows, ticks, 2] = directions.real, directions.imag
         back = self._solved(sides, "T")
         on_forced = back[..., 1] + 1j * back[..., 2]
-        slopes = -self._trail * back[..., 0] * 1j * np.roll(self._heading, 1)
-        for delay, weight in enumerate(self._on_push.tolist()):
-            slopes[:, : len(self._heading) - delay] += weight * on_forced[:, delay:]
-        return np.asarray(slopes)
+        slopes = back[..., 0] * (-1j * self._equations.trail * self._before)
+        return np.asarray(slopes + filtered_backwards(on_forced, self._equations.on_push))
 
     def _sways(self, sides: Array) -> Plane:
         solved = self._solved(sides, "N")

@@ -1,0 +1,64 @@
+"""Bounds on the sway of one crane at one tick, along one direction. Any such bound is valid."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stillhook.run import Array
+from stillhook.world.frame import Plane
+
+# A cut is dropped after this many rounds without holding; any sooner and the answers cycle.
+MAX_IDLE_ROUNDS = 8
+
+Integers = NDArray[np.intp]
+
+
+@dataclass(frozen=True, eq=False)
+class Cuts:
+    """`duals` are the multipliers from the last QP: zero where a cut did not hold the answer back.
+
+    `rows` tell how the QP's variables move the sway that each cut bounds.
+    """
+
+    cranes: Integers
+    ticks: Integers
+    directions: Plane
+    idle_rounds: Integers
+    duals: Array
+    rows: Array
+
+    @classmethod
+    def at(cls, cranes: Integers, ticks: Integers, directions: Plane, rows: Array) -> Self:
+        return cls(cranes, ticks, directions, np.zeros_like(ticks), np.zeros(len(ticks)), rows)
+
+    def __getitem__(self, kept: NDArray[np.bool_]) -> Self:
+        return type(self)(*(getattr(self, field.name)[kept] for field in fields(self)))
+
+    def __add__(self, other: Self) -> Self:
+        pairs = ((getattr(self, f.name), getattr(other, f.name)) for f in fields(self))
+        return type(self)(*map(np.concatenate, pairs))
+
+    def without_idle(self) -> Self:
+        """Count the last round, and drop the cuts that have not held for too long."""
+        idle = np.where(self.duals == 0, self.idle_rounds + 1, 0)
+        return replace(self, idle_rounds=idle)[idle < MAX_IDLE_ROUNDS]
+
+
+@dataclass(frozen=True, eq=False)
+class Lessons:
+    """The cuts that held for a move of `ticks` and `travel`, among that many `cranes`."""
+
+    cuts: Cuts
+    cranes: int
+    ticks: int
+    travel: float
+
+    def places(self, cranes: int, ticks: int, travel: float) -> tuple[Integers, Integers, Plane]:
+        """For a similar move: those of its second half keep their distance from the end."""
+        cuts = self.cuts
+        late = cuts.ticks > self.ticks / 2
+        moved = np.maximum(cuts.ticks + late * (ticks - self.ticks), 0)
+        which = np.round(cuts.cranes * (cranes - 1) / max(self.cranes - 1, 1)).astype(np.intp)
+        return which, moved, cuts.directions * np.exp(1j * late * (travel - self.travel))
