@@ -18,6 +18,7 @@ from stillhook.errors import StillhookError
 from stillhook.files import write_atomically
 from stillhook.parallel.workers import on_one_thread
 from stillhook.run import Array, Run
+from stillhook.world.learn import FirstLook
 
 MAX_CACHE_BYTES = 2**30
 _SUFFIX = ".stillhook-model"
@@ -32,8 +33,13 @@ def runs_digest(runs: Sequence[Run]) -> str:
     return digest.hexdigest()
 
 
-def world_model(runs: Sequence[Run], reuse: bool = True) -> world.WorldModel:
-    data = _cached("world", runs, "", lambda: _WORLD_MODEL.dump_json(world.learn(runs)), reuse)
+def world_model(
+    runs: Sequence[Run], reuse: bool = True, look: FirstLook | None = None
+) -> world.WorldModel:
+    """`look` is the first at these runs, if it has been taken."""
+    data = _cached(
+        "world", runs, "", lambda: _WORLD_MODEL.dump_json(world.learn(runs, look)), reuse
+    )
     return _WORLD_MODEL.validate_json(data)
 
 

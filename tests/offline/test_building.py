@@ -91,7 +91,7 @@ def test_predict_needs_no_angles_after_the_first_samples(site, tmp_path, later):
 def test_the_cache_is_keyed_by_content_and_survives_damage(tmp_path, monkeypatch):
     monkeypatch.setenv("STILLHOOK_CACHE", str(tmp_path))
     learned, learn = [], world.learn
-    monkeypatch.setattr(world, "learn", lambda runs: learned.append(1) or learn(runs))
+    monkeypatch.setattr(world, "learn", lambda *given: learned.append(1) or learn(*given))
     runs = simulated_runs(make_config(), 2)
     first = cache.world_model(runs)
     assert (cache.world_model(runs), len(learned)) == (first, 1)

@@ -20,11 +20,11 @@ from stillhook.experiments.pendulum import stated_period
 from stillhook.parallel.workers import on_one_thread
 from stillhook.run import TICK_S, Run
 from stillhook.world import WorldModel
-from stillhook.world.delay import NOTABLE_DELAY_S, WELL_DRIVEN, sway_delay, with_sway_delay
+from stillhook.world.delay import NOTABLE_DELAY_S, WELL_DRIVEN, with_sway_delay
 from stillhook.world.drive import Drive, fit_drive
 from stillhook.world.frame import to_world
 from stillhook.world.kernel import rough_period
-from stillhook.world.learn import MIN_PERIODS_PER_RUN
+from stillhook.world.learn import FirstLook, first_look
 from stillhook.world.one_mode import SEARCH
 
 AMPLE_S = 290.0
@@ -80,9 +80,10 @@ def assess(runs: Sequence[Run], crane: CraneSection, reuse_model: bool = True) -
     overall = {"runs": len(runs), "duration_s": sum(map(len, runs)) * TICK_S}
     result = Assessment(rows, overall)
     try:
-        usable = on_one_thread(_examine_runs, (runs, crane, result))
+        look = on_one_thread(first_look, (runs,))
+        usable = on_one_thread(_examine_runs, (runs, look, crane, result))
         if result.verdict != "fail":
-            result.model = cache.world_model(runs, reuse_model)
+            result.model = cache.world_model(runs, reuse_model, look)
             on_one_thread(_examine_model, (result.model, usable, crane.rope_length_m, result))
     except ModelError as error:
         message, _, remedy = str(error).partition("; ")
@@ -91,18 +92,16 @@ def assess(runs: Sequence[Run], crane: CraneSection, reuse_model: bool = True) -
 
 
 def _examine_runs(
-    runs: Sequence[Run], crane: CraneSection, result: Assessment
+    runs: Sequence[Run], look: FirstLook, crane: CraneSection, result: Assessment
 ) -> list[tuple[Run, dict[str, Any]]]:
     """Fill in what each run shows by itself; returns the long enough ones, with their rows."""
-    drive = fit_drive(runs)
-    common = rough_period([to_world(run, drive) for run in runs])
+    drive, common, _ = look
     usable, swings, clear, leans, gains = [], [], [], [], []
-    for run, row in zip(runs, result.runs, strict=True):
-        if row["duration_s"] < MIN_PERIODS_PER_RUN * common:
-            continue
-        usable.append((run, row))
-        row["sway_delay_s"] = sway_delay(run, drive, common)
-    usual = with_sway_delay(drive, [row["sway_delay_s"] for _, row in usable])
+    for run, row, delay in zip(runs, result.runs, look.delays, strict=True):
+        if look.is_long_enough(run):
+            usable.append((run, row))
+            row["sway_delay_s"] = delay
+    usual = with_sway_delay(drive, look.delays)
     for run, row in usable:
         own_delay = row["sway_delay_s"]
         timed = usual if own_delay is None else with_sway_delay(drive, [own_delay])

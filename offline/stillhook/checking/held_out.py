@@ -21,7 +21,7 @@ def prediction_errors(model: WorldModel, runs: Sequence[Run]) -> list[float]:
     known = period + max(round(model.drive.sway_delay_s / TICK_S), 0)
     known = min(known, 2 * period)
     folds = spread.folds([len(run) for run in runs])
-    shares = [[tracks[run][part] for run, part in fold] for fold in folds]
+    shares = spread.dealt(tracks)
     if model.flexes:
         others = refine(model, stretches_of(shares, model.period_s)).others
     else:

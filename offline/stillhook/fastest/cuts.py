@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stillhook.run import Array
+from stillhook.world.fleet import Integers
 from stillhook.world.frame import Plane
 
 # A cut is dropped after this many rounds without holding; any sooner and the answers cycle.
 MAX_IDLE_ROUNDS = 8
-
-Integers = NDArray[np.intp]
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,17 +10,19 @@ from dataclasses import dataclass, replace
 import daqp
 import numpy as np
 
-from stillhook.fastest.cuts import Cuts, Integers, Lessons
+from stillhook.fastest.cuts import Cuts, Lessons
 from stillhook.fastest.shape import Shape
 from stillhook.run import TICK_S, Array
 from stillhook.world.envelope import Envelope
+from stillhook.world.fleet import Integers
 from stillhook.world.frame import Plane
 
 MAX_ROUNDS = 40
 # Cuts aim a little inside the bounds, so that the curved bounds are met after a few rounds.
 PEAK_AIM, RESIDUAL_AIM = 0.998, 0.985
 # Cuts are linearised again once the slew has moved this far, in rad, from where that was last done.
-STALE_RAD = 0.01
+# After this many rounds, they always are.
+STALE_RAD, STALE_ROUNDS = 0.01, 10
 DAQP_EQUALITY, DAQP_INFEASIBLE = 5, -1
 
 
@@ -72,9 +74,7 @@ class Program:
         self._padding = (0, envelope.after_ticks)
         self._cranes = envelope.cranes(ticks)
 
-        # `mix` turns the variables into knot accelerations, as shares of their limit. It makes the
-        # cost a plain sum of squares, which spares DAQP a factorisation in every round.
-        mix = np.linalg.inv(np.linalg.cholesky(shape.roughness)).T
+        mix = shape.mix
         self._counts = shape.velocity @ mix * bounds.step
         commands = np.pad(self._counts.T * unit, ((0, 0), self._padding))
         self._travel = envelope.model.drive.travel(commands).T
@@ -93,9 +93,8 @@ class Program:
 
         `guess` is a similar move. `lessons` are those of a similar program, and save rounds.
         """
-        normal = self._counts.T @ self._counts
-        ridge = 1e-12 * normal.trace() * np.eye(len(normal))
-        variables = np.linalg.solve(normal + ridge, guess @ self._counts)
+        variables = self._shape.nearest(guess / self._bounds.step)
+        counts = self._counts @ variables
         counts = self._counts @ variables
         row_duals: Array = np.zeros(len(self._rows))
         travel, sway = self._simulate(counts)
@@ -106,7 +105,7 @@ class Program:
             if rounds and (size <= allowed).all() and not self._pin_cruise(counts):
                 return counts
             cuts = cuts.without_idle()
-            if np.abs(travel - linearised_at).max() > STALE_RAD:
+            if np.abs(travel - linearised_at).max() > STALE_RAD * (rounds < STALE_ROUNDS):
                 rows = self._slopes(cuts.cranes, cuts.ticks, cuts.directions, travel)
                 linearised_at, cuts = travel, replace(cuts, rows=rows)
             cranes, ticks = self._worst_places(size / aimed)
@@ -143,8 +142,7 @@ class Program:
         model = self._envelope.model
         commands = np.pad(counts * self._unit, self._padding)
         slew, push = model.motion(commands)
-        heading = np.exp(1j * slew)
-        sway = np.array([crane.sway(push, heading) for crane in self._cranes])
+        sway = self._cranes.sway(push, np.exp(1j * slew))
         return model.drive.travel(commands), sway * self._envelope.margin
 
     def _allowed(self, peak: float) -> tuple[Array, Array]:
@@ -169,12 +167,7 @@ class Program:
 
     def _slopes(self, cranes: Integers, ticks: Integers, directions: Plane, travel: Array) -> Array:
         """Near this travel, how the variables move the sway at these places."""
-        tip = np.exp(1j * travel)
-        heading, per_slew = np.append(1, tip[:-1]), np.zeros((len(ticks), len(travel)))
-        for crane in set(cranes.tolist()):
-            its = cranes == crane
-            slopes = self._cranes[crane].slopes(ticks[its], directions[its], heading)
-            per_slew[its] = slopes.imag * tip.real - slopes.real * tip.imag
+        per_slew = self._cranes.slopes(cranes, ticks, directions, travel)
         return per_slew @ self._travel * self._envelope.margin
 
     def _pin_cruise(self, counts: Array) -> bool:

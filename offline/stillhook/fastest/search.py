@@ -128,8 +128,10 @@ class FastestPlanner:
         ramp = max(self._rise + RAMP_EXTRA_PERIODS * self._period, spare + self._period / 2)
         shape = make_shape(ticks, math.ceil(ramp), self._period)
         program = Program(self.envelope, bounds, self.scale.unit, shape, total)
+        # Cuts that are linearised about a poor guess may shut out every answer.
+        lessons = self._lessons if _is_like(similar, ticks) else None
         try:
-            return program.solve(_refit(similar, ticks, total), self._lessons)
+            return program.solve(_refit(similar, ticks, total, max(spare, 1)), lessons)
         finally:
             self._lessons = program.lessons or self._lessons
 
@@ -143,10 +145,14 @@ def _counts_left(key: str, limit: float, count: float, rounding: int) -> float:
     return limit / count - rounding
 
 
-def _refit(similar: Array | None, ticks: int, total: int) -> Array:
-    """A first guess: the similar move with its middle lengthened or cut, or else a smooth hump."""
-    if similar is None or ticks > 2 * len(similar) or len(similar) > 2 * ticks:
-        guess = np.sin(np.pi * np.arange(1, ticks + 1) / (ticks + 1))
+def _is_like(similar: Array | None, ticks: int) -> bool:
+    return similar is not None and ticks <= 2 * len(similar) <= 4 * ticks
+
+
+def _refit(similar: Array | None, ticks: int, total: int, rise: float) -> Array:
+    """A first guess: the similar move with its middle lengthened or cut, or else a trapezoid."""
+    if similar is None or not _is_like(similar, ticks):
+        guess = np.minimum(np.minimum(np.arange(ticks, 0, -1), np.arange(1, ticks + 1)), rise)
     else:
         half = min(len(similar), ticks) // 2
         middle = np.full(ticks - 2 * half, similar[len(similar) // 2])

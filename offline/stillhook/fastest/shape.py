@@ -5,10 +5,11 @@ A long move is a ramp, a cruise and a ramp, and needs no variable for the cruise
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, cholesky, solve_triangular
+from scipy.linalg.lapack import dtrtri
 
 from stillhook.run import Array
 
@@ -27,6 +28,20 @@ class Shape:
     roughness: Array
     free_ticks: list[int]
     cruise_tick: int | None
+
+    @cached_property
+    def mix(self) -> Array:
+        """Turns a QP's variables into the knots' steps, so that its cost is a sum of squares.
+
+        That spares the solver a factorisation in every round.
+        """
+        return np.asarray(dtrtri(cholesky(self.roughness, check_finite=False))[0])
+
+    def nearest(self, velocity: Array) -> Array:
+        """The variables of a move that is close to this one."""
+        steps = np.diff(velocity, prepend=0, append=0)
+        hats = np.diff(np.vstack([self.velocity, self.final_velocity]), axis=0, prepend=0)
+        return np.asarray(solve_triangular(self.mix, steps @ hats / hats.sum(axis=0)))
 
 
 @lru_cache(maxsize=8)

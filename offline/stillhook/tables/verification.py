@@ -143,7 +143,9 @@ def verify_spread(
     moves = trial_moves(sheet, micro(config.grid.angles[0]))
     new = [move for move in reversed(moves) if move not in figures]
     shares = (new[i : i + MOVES_PER_TASK] for i in range(0, len(new), MOVES_PER_TASK))
-    for part in workers.map("Verifying", _measured, [(stored, config, envelope, s) for s in shares]):
+    for part in workers.map(
+        "Verifying", _measured, [(stored, config, envelope, s) for s in shares]
+    ):
         figures |= part
     return _verdict({move: figures[move] for move in moves}, config, scale, envelope)
 

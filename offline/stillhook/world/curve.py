@@ -1,7 +1,6 @@
 """What a drive makes of a command before its gain and lag: dead band, ramp, slip, bend, offset."""
 
 from dataclasses import dataclass
-from itertools import accumulate
 
 import numpy as np
 
@@ -43,12 +42,12 @@ class Curve:
         if not step or np.abs(np.diff(passed)).max(initial=0) <= step:
             return passed
 
-        def towards(now: float, wanted: float) -> float:
-            return (
-                now + step if wanted > now + step else now - step if wanted < now - step else wanted
-            )
-
-        return np.array(list(accumulate(passed.tolist(), towards)))
+        # Only the stretches in which the ramp is behind are walked through.
+        reference, caught_up = passed.copy(), 0
+        for tick in (np.flatnonzero(np.abs(np.diff(passed)) > step) + 1).tolist():
+            if tick > caught_up:
+                caught_up = _ramp_behind(reference, tick, step)
+        return reference
 
     def slipped(self, reference: Array) -> Array:
         sign = np.sign(reference)
@@ -70,3 +69,12 @@ class Curve:
         bent = 2 * sizes / (first + np.sqrt(np.maximum(first**2 + 4 * self.bend * sizes, 0)))
         speed = np.where(sizes < slope * self.reach, bent, sizes / slope)
         return speed + max(self.slip + sign * self.slip_skew, 0)
+
+
+def _ramp_behind(values: Array, tick: int, step: float) -> int:
+    """Limit the steps of `values` in place, from `tick` on. Returns where they have caught up."""
+    now = values.item(tick - 1)
+    while tick < len(values) and abs(wanted := values.item(tick) - now) > step:
+        values[tick] = now = now + (step if wanted > 0 else -step)
+        tick += 1
+    return tick

@@ -16,6 +16,8 @@ Follow = Callable[[Array, Array], Array]
 LINEAR = ("slip", "offset", "slip_skew", "gain_skew", "bend")
 # Factors on the squared held-out error: that a curve must save in all, and each part of it.
 CURVE_EVIDENCE, PART_EVIDENCE = 2.0, 1.25
+# What a first fit may leave of a large error, to be refined at all.
+FIRST_EVIDENCE = 0.9
 # A straight drive whose error is within this factor of the encoder's noise has nothing to show.
 NOISE_FLOOR = 1.03
 # This share of the encoder's noise is taken from errors before they are compared.
@@ -57,6 +59,9 @@ def _clear_curve(fit: "_Fit", noise: float) -> Curve:
         for again in range(ROUNDS):
             before = fit.solve(curve, parts)[1]
             curve = fit.improved(curve, parts, widely=apart > 0 and again < 2)
+            if apart and not again and not _worth_more(fit, curve, parts, noise):
+                fit.timing, fit.apart = straight, 0
+                return Curve()
             if fit.solve(curve, parts)[1] > 0.9 * before and (again or not apart):
                 break
     floor = NOISE_SHARE * min(float(fit.rows * noise), float(fit.solve(curve, parts)[2].sum()))
@@ -66,6 +71,13 @@ def _clear_curve(fit: "_Fit", noise: float) -> Curve:
         fit.timing = straight
         return Curve()
     return curve
+
+
+def _worth_more(fit: "_Fit", curve: Curve, parts: Sequence[str], noise: float) -> bool:
+    """Whether a first fit to the speed gains enough that refining it could earn it a place."""
+    floor = 2 * noise * fit.rows
+    plain, fitted = (fit.solve(*each)[1] - floor for each in ((Curve(), ()), (curve, parts)))
+    return plain < floor or fitted < FIRST_EVIDENCE * plain
 
 
 def _with_fine_ramp(fit: "_Fit", curve: Curve, noise: float) -> Curve:
@@ -117,6 +129,7 @@ class _Fit:
             max(float(np.abs(np.diff(r.velocity)).max(initial=0)) for r in runs) / TICK_S
         )
         self._references: tuple[tuple[float, float], list[Array]] = ((-1, -1), [])
+        self._solved: dict[tuple[object, ...], Array] = {}
         # With this, changes of the slew over so many rows are fitted in its place.
         self.apart = 0
         self.rows = sum(len(run.slew[::EVERY]) for run in runs)
@@ -178,8 +191,10 @@ class _Fit:
 
     def solve(self, curve: Curve, parts: Sequence[str]) -> tuple[Curve, float, Array]:
         """The curve with its linear parts refitted, its squared error, and each fold's held out."""
-        used = [part for part in LINEAR if part in parts]
-        grams = self._grams(self._rows(curve, used))
+        used = tuple(part for part in LINEAR if part in parts)
+        if (key := (curve, used, self.apart, *self.timing)) not in self._solved:
+            self._solved[key] = self._grams(self._rows(curve, used))
+        grams = self._solved[key]
         errors = _errors(grams)
         gain, *steps = _least_squares(grams.sum(axis=0)).tolist()
         if abs(gain) > 1e-6:

@@ -8,6 +8,7 @@ import numpy as np
 
 from stillhook.run import TICK_S, Array
 from stillhook.world import WorldModel
+from stillhook.world.fleet import Fleet
 
 # Residual sway counts from SETTLE_S after the last command, for WATCH_S or a full swing.
 SETTLE_S = 1.0
@@ -88,7 +89,7 @@ class Envelope:
         """No model cancels a swing of this size more finely than this."""
         return math.hypot(UNSEEN_RESIDUAL_PER_PEAK, self.misfit_left) * peak
 
-    def cranes(self, ticks: int) -> list[WorldModel]:
+    def cranes(self, ticks: int) -> Fleet:
         """The models that span the band for a move this long, widened and damped at the least."""
         drift = np.ptp(self._speeds) * self.model.modes[0].frequency * ticks * TICK_S
         return _cranes(self.model, *self._speeds, max(math.ceil(drift / PHASE_STEP) + 1, MIN_ROPES))
@@ -109,13 +110,13 @@ class Envelope:
             np.pad(commands, (0, self.after_ticks)) if made is None else made
         )
         heading = np.exp(1j * slew)
-        sway = np.abs([crane.sway(push, heading) for crane in self.cranes(ticks)]) * self.margin
+        sway = np.abs(self.cranes(ticks).sway(push, heading)) * self.margin
         peak, residual = float(sway.max()), float(sway[:, ticks + self.settle_ticks :].max())
         return peak, residual + self.residual_floor(peak)
 
 
 @lru_cache(maxsize=64)
-def _cranes(model: WorldModel, slowest: float, quickest: float, count: int) -> list[WorldModel]:
+def _cranes(model: WorldModel, slowest: float, quickest: float, count: int) -> Fleet:
     modes = [replace(m, damping=max(m.damping - model.accuracy.damping, 0)) for m in model.modes]
     lively = replace(model, modes=tuple(modes))
     speeds = np.linspace(slowest, quickest, count).tolist()
@@ -136,4 +137,4 @@ def _cranes(model: WorldModel, slowest: float, quickest: float, count: int) -> l
             trail = max(twist.trail, twist.mode.frequency**-2) / factor**2
             other = replace(twist, mode=mode, trail=trail)
             cranes.append(replace(cranes[(count - 1) * (index % 2)], twist=other))
-    return cranes
+    return Fleet(cranes)

@@ -4,6 +4,7 @@ import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,22 +27,38 @@ UNSEEN_LAG_S, LAG_ROUNDS = 0.1, 2
 MAX_SWING_DAMPING = 0.3
 
 
-def learn(runs: Sequence[Run]) -> WorldModel:
-    """Fit the drive, find the modes, reduce, and judge the result by leaving out data."""
+class FirstLook(NamedTuple):
+    """The drive, the rough period, and how late each run's sway is, where it shows that."""
+
+    drive: Drive
+    period_s: float
+    delays: list[float | None]
+
+    def is_long_enough(self, run: Run) -> bool:
+        return len(run) * TICK_S >= MIN_PERIODS_PER_RUN * self.period_s
+
+
+def first_look(runs: Sequence[Run]) -> FirstLook:
     drive = fit_drive(runs)
-    period = rough_period([to_world(run, drive) for run in runs])
-    usable = [run for run in runs if len(run) * TICK_S >= MIN_PERIODS_PER_RUN * period]
-    drive = with_sway_delay(drive, [sway_delay(run, drive, period) for run in usable])
+    look = FirstLook(drive, rough_period([to_world(run, drive) for run in runs]), [])
+    delays = [sway_delay(r, drive, look.period_s) if look.is_long_enough(r) else None for r in runs]
+    return look._replace(delays=delays)
+
+
+def learn(runs: Sequence[Run], look: FirstLook | None = None) -> WorldModel:
+    """Fit the drive, find the modes, reduce, and judge the result by leaving out data."""
+    look = look or first_look(runs)
+    drive = with_sway_delay(look.drive, look.delays)
     model = _with_flex(runs, _rigid(runs, drive))
     tracks = _levelled(runs, model)[0]
-    share = misfit(model, stretches_of(_shares(tracks), model.period_s))
+    share = misfit(model, stretches_of(spread.dealt(tracks), model.period_s))
     size = math.sqrt(8 * _large_swing_error(tracks))
     return replace(model, accuracy=replace(model.accuracy, misfit=share), learned_at_rad=size)
 
 
 def _with_flex(runs: Sequence[Run], rigid: WorldModel) -> WorldModel:
     def stretches(model: WorldModel) -> Stretches:
-        return stretches_of(_shares(_levelled(runs, model)[0]), rigid.period_s)
+        return stretches_of(spread.dealt(_levelled(runs, model)[0]), rigid.period_s)
 
     if not (model := flex.richer(rigid, stretches(rigid))):
         return rigid
@@ -68,11 +85,6 @@ def _levelled(runs: Sequence[Run], model: WorldModel) -> tuple[list[Track], comp
     least = 0.8 * MIN_PERIODS_PER_RUN * model.period_s / TICK_S
     tracks = [to_world(run, model.drive) for run in runs if len(run) >= least]
     return level(tracks, model.period_s, model.sway)
-
-
-def _shares(tracks: Sequence[Track]) -> list[list[Track]]:
-    folds = spread.folds([len(track) for track in tracks])
-    return [[tracks[run][samples] for run, samples in fold] for fold in folds]
 
 
 def _rigid(runs: Sequence[Run], drive: Drive) -> WorldModel:

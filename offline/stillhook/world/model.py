@@ -6,12 +6,11 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from stillhook.run import TICK_S, Array, Run
 from stillhook.world.drive import Drive
-from stillhook.world.filters import filtered, filtered_backwards
+from stillhook.world.filters import filtered
 from stillhook.world.frame import Plane, tip_acceleration
 from stillhook.world.mode import Mode, from_poles
 from stillhook.world.twist import Equations, Turning, Twist
@@ -115,22 +114,6 @@ class WorldModel:
             return np.array([self.sway(*path) for path in zip(push, heading, strict=True)])
         late = np.convolve(push, self.weights)[: len(push)] / -self.lean
         return self.turning(heading).sway(late)
-
-    def slopes(self, ticks: NDArray[np.intp], directions: Plane, heading: Plane) -> Plane:
-        """A row per tick: its sway along its direction grows by Re(conj(row) @ the tip's places).
-
-        The tip's place is that at the end of each tick.
-        """
-        if self.twist:
-            on_tip = np.convolve(self.weights, [1, -2, 1]) / (-self.lean * TICK_S**2)
-            return filtered_backwards(self.turning(heading).slopes(ticks, directions), on_tip)
-        nudge = np.zeros(len(heading))
-        nudge[0] = TICK_S**-2
-        response = lfilter(np.convolve(self._on_push, [1, -2, 1]), self._modal[1], nudge)
-        # An entry depends on the ticks between cause and effect alone.
-        backward = np.concatenate([response[::-1], np.zeros(len(heading))])
-        rows = [backward[len(heading) - 1 - tick :][: len(heading)] for tick in ticks.tolist()]
-        return np.asarray(np.array(rows) * directions[:, None])
 
     def free(self, heading: Plane) -> Plane:
         """Rows whose real multiples add up to any sway that needs no push."""
