@@ -5,7 +5,9 @@ from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
 from benchmarks import common
+from benchmarks.closed_loop import built_table
 from stillhook_tools.cli import main
+from tests.support import TOWER, make_config
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
@@ -35,6 +37,20 @@ def lab():
         return common.reference("lab-crane")
     except common.Skipped as reason:
         pytest.skip(str(reason))
+
+
+@pytest.fixture(scope="session")
+def tower(private_cache):
+    """A simulated tower's configuration, and the table that is built for it."""
+    config = make_config(**TOWER)
+    return config, built_table(config)
+
+
+@pytest.fixture(scope="session")
+def small(private_cache):
+    """The same for the small crane of most tests."""
+    config = make_config()
+    return config, built_table(config)
 
 
 @pytest.fixture

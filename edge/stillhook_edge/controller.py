@@ -18,6 +18,8 @@ from stillhook_shared.table.lookup import require_inside, sheet_for
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Generator
+
     from stillhook_edge.hints import Device, Drive, Source
     from stillhook_edge.storage.store import Store
     from stillhook_shared.hints import Steps
@@ -65,6 +67,10 @@ class Controller:
         self.moves = self.target = self.outcome = 0
         self._route = Route(self.settings.slew_noise)
         self._watched: object = None
+        if self.settings.correct_slew or self.settings.correct_sway:
+            from stillhook_edge.motion.correction import Correction
+
+            self._correction = Correction
         self._home_offset = self._raw_slew = self._logged_fault = 0
         self._start_up()
 
@@ -110,6 +116,8 @@ class Controller:
             self._braking.follow(gate.command)
             if self.recording:
                 self.recorder.log(readings)
+        if gate.halting:
+            self.stop()
         rest.observe(readings, driven or gate.command != 0, gate.armed)
         self.journal.tick()
 
@@ -138,11 +146,7 @@ class Controller:
         self._require_ready()
         if not (0 <= lead <= MAX_TICKS and 0 <= tail <= MAX_TICKS):
             raise Refusal("malformed_request", "%d ticks before, %d after" % (lead, tail))
-        if not self.store.active:
-            problem = self.store.problem
-            detail = "its table was refused as " + problem if problem else "flash one"
-            raise Refusal("no_table", "the board has no table; " + detail)
-        table = self.store.active.table
+        table = self._table()
         sheet = self._sheet(table, rope_mm)
         yield
         limits = Limits(self.settings, table, (sheet.rope_min_mm, sheet.rope_max_mm))
@@ -159,7 +163,37 @@ class Controller:
         if lead or tail:
             self.recorder.begin(lead + source.remaining + tail, source, lead)
             source = self.recorder
+        elif (self.settings.correct_slew or self.settings.correct_sway) and sheet.has_correction:
+            source = yield from self._corrected(table, sheet, limits, source)
         self._start(source, limits, sheet.swing_period_ms, target)
+
+    def calm(self, rope_mm: "int | None") -> "Steps":
+        """Take out the swing across the boom, and bring the boom back to where it stands."""
+        self._require_ready()
+        if not self.settings.correct_sway:
+            raise Refusal("not_corrected", "set correct_sway in [controller], and install again")
+        table = self._table()
+        sheet = self._sheet(table, rope_mm)
+        if not sheet.has_correction:
+            raise Refusal("no_gains", "the table has no gains for this rope; build it again")
+        yield
+        limits = Limits(self.settings, table, (sheet.rope_min_mm, sheet.rope_max_mm))
+        source = yield from self._corrected(table, sheet, limits, None)
+        limits.for_any_swing(self.standstill.swing)
+        self._start(source, limits, sheet.swing_period_ms, self.standstill.slew, protocol.CALMING)
+
+    def _corrected(
+        self, table: "Table", sheet: "Sheet", limits: Limits, plan: "Source | None"
+    ) -> "Generator[None, None, Source]":
+        settings, rest = self.settings, self.standstill
+        rest.expect(sheet.swing_period_ms)
+        swinging = settings.correct_sway and (not plan or rest.swing > settings.sway_at_start)
+        if swinging and not rest.watch.whole(rest.period_ms):
+            raise Refusal("watching", "the board has yet to see a whole swing; ask again")
+        source = self._correction(plan, self.gate, self.readings)
+        yield from source.prepare(settings, table, sheet, rest)
+        limits.for_correction(settings, table)
+        return source
 
     def record(self, ticks: int, period_ms: int, commands: bytearray) -> "Steps":
         """Play what the host streams, within the board's limits. The period shapes a stop."""
@@ -169,10 +203,15 @@ class Controller:
         self.recorder.begin(ticks)
         self.recorder.offer(0, commands, 0, len(commands) // 4)
         yield
-        self._start(self.recorder, Limits(self.settings, None), period_ms, None)
+        self._start(self.recorder, Limits(self.settings, None), period_ms, None, protocol.RECORDING)
 
     def _start(
-        self, source: "Source", limits: Limits, period_ms: int, target: "int | None"
+        self,
+        source: "Source",
+        limits: Limits,
+        period_ms: int,
+        target: "int | None",
+        event: int = protocol.STARTED,
     ) -> None:
         """Open the gate for a motion, which begins on the next tick."""
         rest = self.standstill
@@ -188,7 +227,6 @@ class Controller:
         self.moves, self.outcome = self.moves + 1, protocol.STARTED
         self.target = rest.slew if target is None else target
         self.readings.host_silent_ms = 0
-        event = protocol.RECORDING if target is None else protocol.STARTED
         self.journal.add(event, 0, rest.slew, self.target)
         self._enter(MOVING)
 
@@ -261,6 +299,13 @@ class Controller:
         if not self.homed:
             raise Refusal("not_homed", "the slew is unknown since start-up; run stillhook home")
 
+    def _table(self) -> "Table":
+        if not self.store.active:
+            problem = self.store.problem
+            detail = "its table was refused as " + problem if problem else "flash one"
+            raise Refusal("no_table", "the board has no table; " + detail)
+        return self.store.active.table
+
     def _sheet(self, table: "Table", rope_mm: "int | None") -> "Sheet":
         """A length that the host gives must agree with the sensor, where there is one."""
         settings, measured = self.settings, self.readings.rope_mm
@@ -290,7 +335,7 @@ class Controller:
 
     def _finish(self) -> None:
         arriving = self.state == MOVING
-        moved = arriving and (self._source is self._route or self.recorder.move is not None)
+        moved = arriving and (self._source is not self.recorder or self.recorder.move is not None)
         self.gate.finish(self.standstill, self.target if moved else None)
         if not self.gate.fault:
             self.outcome = protocol.ARRIVED if arriving else protocol.STOPPED

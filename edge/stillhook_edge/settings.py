@@ -49,3 +49,5 @@ class Settings:
         self.has_rope_sensor = "rope_noise_mm" in values
         self.rope_noise_mm = whole(values, "rope_noise_mm", 0, 1000) if self.has_rope_sensor else 0
         self.needs_homing = bool(whole(values, "needs_homing", 0, 1))
+        self.correct_slew = bool(whole(values, "correct_slew", 0, 1, 0))
+        self.correct_sway = bool(whole(values, "correct_sway", 0, int(self.has_sway_sensor), 0))

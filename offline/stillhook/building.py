@@ -12,6 +12,7 @@ from stillhook import cache
 from stillhook.checking import assess_site
 from stillhook.checking.crane import flex_notes, likely_cause
 from stillhook.config import Config
+from stillhook.correction import design_correction
 from stillhook.errors import PlanError, VerificationError
 from stillhook.fastest import plan_sheet
 from stillhook.fastest.advice import advise, require_support
@@ -69,10 +70,20 @@ def _table(config: Config, workers: Workers, reuse_model: bool) -> bytes:
             config, [(envelope, rope) for _, rope, envelope in bands], workers
         )
 
+    sheets = [
+        replace(sheet, correction=design_correction(envelope, config.limits))
+        for sheet, (*_, envelope) in zip(sheets, bands, strict=True)
+    ]
+
     notes = [drive.describe(), *dict.fromkeys(envelope.describe() for *_, envelope in bands)]
     notes += dict.fromkeys(note for group in site.groups for note in flex_notes(group.model))
     span = math.radians(config.grid.to_deg - config.grid.from_deg)
     notes.append(f"moves are expected to land within {landing_error(drive, span):.2g} rad")
+    if bare := [f"{sheet.rope.length:.3g} m" for sheet in sheets if not sheet.correction]:
+        notes.append(
+            f"warning: no correction is stable with margin for a rope of {', '.join(bare)}, so "
+            "those moves play uncorrected. Try a prompter sway sensor or a lower rope_tolerance."
+        )
     if len(site.groups) > 1:
         notes.append(f"the effective rope is the stated length {site.scaling.offset_m:+.3f} m")
     notes += (f"warning: {f.message}. {f.remedy}" for f in site.assessment.findings)

@@ -12,7 +12,7 @@ MAX_NUMBER = (1 << 30) - 1
 
 STATUS, INFO, JOURNAL, STOP, CHUNK, COMMIT, SAMPLES, DETAILS, PROBLEM = range(1, 10)
 # These begin with the ticket of the latest status, which is good for one request.
-MOVE, RESET, HOME, BEGIN, ROLLBACK, CONSOLE, RECORD, LOGGED_MOVE = range(16, 24)
+MOVE, RESET, HOME, BEGIN, ROLLBACK, CONSOLE, RECORD, LOGGED_MOVE, CALM = range(16, 25)
 DONE, REFUSED = 0x80, 0x81
 
 STATUS_LAYOUT = "<BBBBIIiiiIHi"
@@ -32,6 +32,7 @@ STOP_NOW = 1
 
 INFO_LAYOUT = "<B32s32s"
 HAS_TABLE, HAS_PREVIOUS, HAS_KEY, FELL_BACK, HAS_SWAY_SENSOR = 1, 2, 4, 8, 16
+CORRECTS_SLEW, CORRECTS_SWAY, LACKS_GAINS = 32, 64, 128
 
 EVENT_LAYOUT = "<IIBBii"
 SAMPLE_LAYOUT = "<Iiiii"
@@ -45,10 +46,10 @@ NO_TABLE, IDLE, MOVING, STOPPING, FAULT, UPDATING = range(6)
 STATES = "no_table idle moving stopping fault updating"
 
 BOOTED, STARTED, ARRIVED, STOPPED, FAULTED, WAS_RESET, HOMED, FLASHED, ROLLED_BACK = range(9)
-RECORDING, RECORDED, TABLE_REFUSED, TOOK_PREVIOUS, EARLIER_FAULT = range(9, 14)
+RECORDING, RECORDED, TABLE_REFUSED, TOOK_PREVIOUS, EARLIER_FAULT, CALMING = range(9, 15)
 EVENTS = (
     "boot move arrived stopped fault reset home flash rollback "
-    "record recorded table_refused fell_back earlier_fault"
+    "record recorded table_refused fell_back earlier_fault calm"
 )
 
 (
@@ -75,11 +76,12 @@ EVENTS = (
     MISSED,
     DRIFTING,
     LEANING,
-) = range(23)
+    CORRECTION,
+) = range(24)
 CAUSES = (
     "none emergency not_enabled drive_fault feedback sway_sensor sway_at_start late_tick "
     "heartbeat speed acceleration travel following_error sway table_read watchdog exception "
-    "underrun rope_sensor hoisted missed drifting leaning"
+    "underrun rope_sensor hoisted missed drifting leaning correction"
 )
 
 

@@ -3,6 +3,8 @@
 import math
 import random
 import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +40,8 @@ class Site:
     `lean` to what the sway sensor reads.
     """
 
+    has_rope_sensor = False
+
     def __init__(
         self,
         folder: Path,
@@ -54,7 +58,7 @@ class Site:
         self.rows: list[tuple[float, bool, float, float]] = []
         self._folder, self._gauss, self._sway = folder, random.Random(seed).gauss, (0.0, 0.0)
         self._values = limit_settings(
-            config, has_sway_sensor=True, has_rope_sensor=False, needs_homing=False
+            config, has_sway_sensor=True, has_rope_sensor=self.has_rope_sensor, needs_homing=False
         )
         folder.mkdir(exist_ok=True)
         (folder / "fault").unlink(missing_ok=True)
@@ -78,6 +82,9 @@ class Site:
 
     def move(self, degrees: float) -> None:
         finish(self.controller.move(round(math.radians(degrees) * 1e6), None))
+
+    def calm(self) -> None:
+        finish(self.controller.calm(None))
 
     def finish(self) -> None:
         """Run until the motion is over."""
@@ -113,3 +120,62 @@ class Site:
         """This drive has nothing to acknowledge, to poll or to halt."""
 
     poll = halt = reset
+
+
+class OwnPlant:
+    """Our simulator, with what the benchmarks ask of any plant."""
+
+    def __init__(
+        self, crane: SimulatedCrane, slew: float = 0.0, swing: complex = 0, seed: int = 0
+    ) -> None:
+        self._state, self._gauss = CraneState(crane, slew, seed), random.Random(seed).gauss
+        self._state.pull(swing)
+        self.lowering = 0.0
+
+    @property
+    def slew(self) -> float:
+        return float(self._state.slew)
+
+    @property
+    def sway(self) -> complex:
+        return complex(*self._state.sway())
+
+    @property
+    def rope_m(self) -> float:
+        return self._state.crane.rope_length_m
+
+    def read(self) -> list[float]:
+        crane = self._state.crane
+        noises = (crane.sway_noise_rad, crane.sway_noise_rad, crane.slew_noise_rad)
+        return [self._gauss(*each) for each in zip(self._state.sensed(), noises, strict=True)]
+
+    def step(self, command: float) -> None:
+        if self.lowering:
+            longer = self.rope_m + self.lowering * TICK_MS / 1000
+            self._state.crane = replace(self._state.crane, rope_length_m=longer)
+        self._state.advance(command)
+
+
+class PlantSite(Site):
+    """The same on any plant. `misread` takes what its sensors give to what the board gets."""
+
+    def __init__(
+        self, folder: Path, config: Config, table: bytes | None, plant: Any, rope: bool = False
+    ) -> None:
+        self.plant, self.has_rope_sensor = plant, rope
+        self.misread: Callable[[Sequence[float]], Sequence[float]] = list
+        self.sways: list[complex] = []
+        super().__init__(folder, config, table)
+
+    def read(self, readings: Readings) -> None:
+        seen = self.misread(self.plant.read())
+        readings.radial, readings.tangential, readings.slew = (round(1e6 * x) for x in seen)
+        readings.slew_age_ms = readings.sway_age_ms = 0
+        if self.has_rope_sensor:
+            readings.rope_mm, readings.rope_age_ms = round(1000 * self.plant.rope_m), 0
+        readings.enabled, readings.emergency = self.enabled, self.emergency
+
+    def command(self, urad_s: int, armed: bool) -> None:
+        self.plant.step(0.0 if self.jammed else armed * urad_s / 1e6)
+        self.sways.append(sway := self.plant.sway)
+        self.rows.append((urad_s / 1e6, armed, self.plant.slew, abs(sway)))

@@ -2,7 +2,7 @@
 
 import math
 import tempfile
-import time
+from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -10,15 +10,17 @@ from typing import Any
 import numpy as np
 
 import stillhook
-from benchmarks.common import Skipped, referee
+from benchmarks.common import Skipped, referee, reference
 from stillhook.config import Config
 from stillhook.experiments.inputs import read_input
+from stillhook.parallel.workers import Workers
 from stillhook.run import TICK_S
 from stillhook.tables.reading import StoredTable
 
 Figures = dict[str, Any]
 
 
+@cache
 def simulator() -> ModuleType:
     try:
         return referee("field")
@@ -26,27 +28,49 @@ def simulator() -> ModuleType:
         raise Skipped("it needs MuJoCo; pip install mujoco") from None
 
 
-def commission(crane: Any, settings: str, moves: int, seed: int) -> Figures:
-    """Excite, record, build and judge. With no table, the result is its `refusal`."""
-    field = simulator()
+def commission(crane: Any, settings: str, seed: int = 0) -> bytes:
+    """Excite, record and build."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        (folder / "crane.toml").write_text(settings, encoding="utf-8")
-        config = stillhook.load_config(folder / "crane.toml")
+        config = configured(folder, settings)
         (folder / "recordings").mkdir()
         for number, path in enumerate(stillhook.excite(config), seed):
-            field.record(crane, read_input(path)[0], folder / "recordings" / path.name, number)
-        began = time.perf_counter()
-        try:
-            summary = stillhook.build(config, folder / "table", jobs=1, reuse_model=False)
-        except stillhook.StillhookError as error:
-            return {"refusal": str(error)}
-        built = {"build_s": time.perf_counter() - began, "notes": summary["provenance"]["notes"]}
-        return built | _judged(crane, StoredTable(folder / "table"), config, moves, seed)
+            simulator().record(
+                crane, read_input(path)[0], folder / "recordings" / path.name, number
+            )
+        stillhook.build(config, folder / "table", jobs=1, reuse_model=False)
+        return (folder / "table").read_bytes()
 
 
-def _judged(crane: Any, table: StoredTable, config: Config, moves: int, seed: int) -> Figures:
-    low, *_, high = config.grid.angles
+def configured(folder: Path, settings: str) -> Config:
+    (folder / "crane.toml").write_text(settings, encoding="utf-8")
+    return stillhook.load_config(folder / "crane.toml")
+
+
+@cache
+def commissioned() -> dict[str, tuple[Config, bytes]]:
+    """Each tower's configuration and table; and the laboratory's, from its real recordings."""
+    tower, lab = reference("referee/tower.toml"), reference("lab-crane/lab.toml")
+    cranes = {name: crane for name, crane in simulator().CRANES.items() if name != "lab"}
+    with Workers() as workers:
+        tasks = [(name, tower.read_text()) for name in cranes]
+        tables = dict(zip(cranes, workers.map("", _tower_table, tasks), strict=True))
+    result = {name: (stillhook.load_config(tower), data) for name, data in tables.items()}
+    with tempfile.TemporaryDirectory() as name:
+        stillhook.build(config := stillhook.load_config(lab), Path(name) / "table")
+        return result | {"lab": (config, (Path(name) / "table").read_bytes())}
+
+
+def _tower_table(name: str, settings: str) -> bytes:
+    return commission(simulator().CRANES[name], settings)
+
+
+def judged(crane: Any, data: bytes, moves: int, seed: int = 0) -> Figures:
+    """The worst of that many moves, from 0.5 degrees to the whole grid, both ways."""
+    with tempfile.TemporaryDirectory() as name:
+        (Path(name) / "table").write_bytes(data)
+        table = StoredTable(Path(name) / "table")
+    low, high = table.table.from_urad / 1e6, table.table.to_urad / 1e6
     shortest, span = math.radians(0.5), high - low
     distances = [
         *np.geomspace(shortest, span, moves // 2).tolist(),
@@ -57,6 +81,7 @@ def _judged(crane: Any, table: StoredTable, config: Config, moves: int, seed: in
     return worst_of(crane, [(table.sent(a, b), b - a) for a, b in pairs]) | {
         "half_s": len(table.commands(low, low + span / 2)) * TICK_S,
         "whole_s": len(table.commands(low, high)) * TICK_S,
+        "notes": table.summary()["provenance"]["notes"],
     }
 
 

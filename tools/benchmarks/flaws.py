@@ -9,7 +9,7 @@ import numpy as np
 
 import stillhook
 from benchmarks.common import Page, Results, reference, table
-from benchmarks.field import Figures, commission, simulator, worst_of
+from benchmarks.field import Figures, commission, commissioned, judged, simulator, worst_of
 from stillhook.comparing.ramps import best_shaped
 from stillhook.comparing.waypoint import Pendulum, plan_waypoints
 from stillhook.config import Config
@@ -21,7 +21,7 @@ MOVES, MISS_RAD = 50, 0.003
 LONGEST_S = {"half_s": 24.0, "whole_s": 35.0}
 RAMP_ALLOWANCE = 1.15
 RIVAL_DEGREES = (0.5, -2, 10, -25, 45, -90)
-SWEEP_SEED, SWEEP_CRANES, SWEEP_MOVES, LEAST_TABLES = 8000, 30, 24, 27
+SWEEP_SEED, SWEEP_CRANES, SWEEP_MOVES, LEAST_TABLES = 11_000, 30, 24, 27
 FLAW_CHANCE = 0.4
 SETTINGS = """[crane]
 name = "sweep"
@@ -42,12 +42,11 @@ step_deg = 15
 
 
 def towers() -> Page:
-    path = reference("referee/tower.toml")
-    config, cranes = stillhook.load_config(path), simulator().CRANES
-    names = [name for name in cranes if name.startswith("tower")]
+    sites = {name: site for name, site in commissioned().items() if name != "lab"}
+    names, config = list(sites), sites["tower"][0]
     rivals = _rivals(config)
     with Workers() as workers:
-        results = list(workers.map("", _tower, [(n, path.read_text(), rivals) for n in names]))
+        results = list(workers.map("", _tower, [(n, sites[n][1], rivals) for n in names]))
     rows, missed = [], False
     for name, methods in zip(names, results, strict=True):
         for method, got in methods.items():
@@ -139,7 +138,10 @@ def drawn(seed: int) -> Figures:
         sway=sway,
         residual=residual,
     )
-    figures = commission(crane, settings, SWEEP_MOVES, seed)
+    try:
+        figures = judged(crane, commission(crane, settings, seed), SWEEP_MOVES, seed)
+    except stillhook.StillhookError as error:
+        figures = {"refusal": str(error)}
     return figures | {"limits": _limits(sway, residual), "crane": repr(crane), "settings": settings}
 
 
@@ -169,9 +171,9 @@ def _rivals(config: Config) -> dict[str, list[Any]]:
     }
 
 
-def _tower(name: str, settings: str, rivals: dict[str, list[Any]]) -> dict[str, Figures]:
+def _tower(name: str, data: bytes, rivals: dict[str, list[Any]]) -> dict[str, Figures]:
     crane = simulator().CRANES[name]
-    results = {"stillhook": commission(crane, settings, MOVES, 0)}
+    results = {"stillhook": judged(crane, data, MOVES)}
     for method, moves in rivals.items():
         half, whole = (len(commands) * TICK_S for commands, _ in moves[-2:])
         results[method] = worst_of(crane, moves) | {"half_s": half, "whole_s": whole}

@@ -18,6 +18,7 @@ from stillhook_shared.table import MAX_SHEETS
 
 RELEASED = ROOT / "tests" / "fixtures" / "installed-1"
 GRID = {"from_deg": -90, "to_deg": 90, "step_deg": 5}
+CORRECTED = {"correct_slew": True, "correct_sway": True, "acceleration_rad_s2": 0.22}
 HEAP_KIB, ROUNDS, FLASHES = 420, 7, 12
 
 
@@ -30,10 +31,11 @@ def play(
     scene: str, stored: list[bytes], table: bytes = b"", repeats: int = ROUNDS, **changes: Any
 ) -> dict[str, int]:
     """`stored` tables are on the board at power-up; `table` is the one to flash."""
+    keys = changes.pop("keys", {})
     setup = {"scene": scene, "released": False, "usb": True, "watched": False}
     setup |= {"baud": 115_200, "reply_us": 1000} | changes
     modbus = {**WIRING["modbus"], "baud": setup["baud"], "rope_register": 9, "rope_per_m": 1000}
-    config, rounds = wired(make_config(grid=GRID), modbus=modbus), []
+    config, rounds = wired(make_config(grid=GRID), modbus=modbus, **keys), []
     with tempfile.TemporaryDirectory(dir="/dev/shm" if Path("/dev/shm").is_dir() else None) as name:
         path, folder = Path(name) / "setup", Path(name) / "board"
         (Path(name) / "table").write_bytes(table)
@@ -71,6 +73,7 @@ def measure() -> Results:
         play("record", [], watched=True),
         play("record", [], watched=True, usb=False, **slow_bus),
         play("move", [large], watched=True),
+        play("move", [large], watched=True, keys=CORRECTED),
         play("move", [by_pair], watched=True, usb=False, **slow_bus),
     ]
     boot = play("boot", [large, large], watched=True)

@@ -2,6 +2,7 @@
 
 import math
 import tempfile
+import time
 import zlib
 from pathlib import Path
 from typing import Any
@@ -14,8 +15,10 @@ from stillhook.config import Config
 from stillhook.config.file import CONFIG_NAME, template
 from stillhook.files import write_atomically
 from stillhook.parallel.workers import Progress, quiet
-from stillhook.run import Array
-from stillhook.simulation.trials import try_move
+from stillhook.run import Array, Run
+from stillhook.simulation.trials import Trial, judge_run, try_move
+from stillhook.world.envelope import WATCH_S
+from stillhook_tools.board.settings import with_corrections
 from stillhook_tools.client.crane import Crane
 from stillhook_tools.plots.figures import moves_figure, png
 from stillhook_tools.proving import prove
@@ -24,10 +27,11 @@ from stillhook_tools.virtual.interpreter import find_interpreter
 
 START_DEG, TARGET_DEG = 0.0, 47.3
 SPEED = 8.0
+SWING_RAD = 0.015
 
 
 def demo(out: str | Path = "demo", *, progress: Progress = quiet) -> dict[str, Any]:
-    """Fill `out` with a configuration, simulated recordings, a table, its proof and a plot."""
+    """Fill `out` with a configuration, simulated recordings, a table, its proof and plots."""
     folder = Path(out)
     config = stillhook.load_config(_claim(folder))
     stillhook.simulate(config)
@@ -42,18 +46,47 @@ def demo(out: str | Path = "demo", *, progress: Progress = quiet) -> dict[str, A
         "stillhook": try_move(crane, played, start, target),
         "trapezoid": try_move(crane, plain, start, target),
     }
-    plot = folder / "demo.png"
+    swinging = {
+        name: _from_a_swing(with_corrections(config, on, on, sway_at_start_rad=most), table, target)
+        for name, on, most in (("corrected", True, None), ("open loop", False, 2 * SWING_RAD))
+    }
     title = f"Simulated crane, {START_DEG:g}° to {TARGET_DEG:g}°"
-    write_atomically(plot, png(moves_figure({n: t.run for n, t in trials.items()}, title)))
+    plot = _plot(folder / "demo.png", trials, title)
+    second = _plot(folder / "swinging.png", swinging, f"{title}, from a swing of {SWING_RAD} rad")
     return {
         "simulated": True,
         "interpreter": find_interpreter().name,
         "from_deg": START_DEG,
         "to_deg": TARGET_DEG,
         "moves": [{"method": name, **trial.figures} for name, trial in trials.items()],
+        "swing_rad": SWING_RAD,
+        "swinging": [{"method": name, **trial.figures} for name, trial in swinging.items()],
         "proof": proof,
-        "plot": str(plot),
+        "plot": plot,
+        "swinging_plot": second,
     }
+
+
+def _plot(path: Path, trials: dict[str, Trial], title: str) -> str:
+    write_atomically(path, png(moves_figure({n: t.run for n, t in trials.items()}, title)))
+    return str(path)
+
+
+def _from_a_swing(config: Config, table: Path, target: float) -> Trial:
+    """The true motion of a move that starts with the load swinging across the boom."""
+    with tempfile.TemporaryDirectory() as folder:
+        link = Path(folder) / "port"
+        with (
+            VirtualCrane(config, link, swing=SWING_RAD, speed=SPEED) as virtual,
+            Crane(link) as crane,
+        ):
+            crane.flash(table)
+            until = crane.move(target)["uptime_s"] + WATCH_S
+            while crane.status()["uptime_s"] < until:
+                time.sleep(0.05)
+            run = virtual.history()
+    velocity, radial, tangential, slew = run.samples[np.flatnonzero(run.velocity)[0] :].T
+    return judge_run(Run("simulated", velocity, radial, tangential, slew), target)
 
 
 def _claim(folder: Path) -> Path:

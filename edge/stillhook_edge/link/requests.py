@@ -58,6 +58,7 @@ class Requests:
             protocol.CONSOLE: (4, self._console),
             protocol.RECORD: (12, self._record),
             protocol.LOGGED_MOVE: (16, self._move),
+            protocol.CALM: (4, self._calm),
         }
 
     def open(self, body: bytearray, length: int, on_console: bool) -> None:
@@ -156,6 +157,9 @@ class Requests:
             | (store.key is not None) * protocol.HAS_KEY
             | bool(store.problem) * protocol.FELL_BACK
             | store.settings.has_sway_sensor * protocol.HAS_SWAY_SENSOR
+            | store.settings.correct_slew * protocol.CORRECTS_SLEW
+            | store.settings.correct_sway * protocol.CORRECTS_SWAY
+            | bool(store.active and not store.active.table.sheets.corrected) * protocol.LACKS_GAINS
         )
         active, previous = (slot.sha256 if slot else b"" for slot in (store.active, store.previous))
         name = store.settings.crane.encode()
@@ -198,6 +202,12 @@ class Requests:
             at, lead, tail = 12, self.number(4), self.number(8)
         rope_mm = self.number(at + 4) if self.length >= at + 8 else None
         yield from self._controller.move(self.number(at), rope_mm, lead, tail)
+        self.mover = self.client
+
+    def _calm(self) -> "Steps":
+        self._describe()
+        yield
+        yield from self._controller.calm(self.number(4) if self.length >= 8 else None)
         self.mover = self.client
 
     def _record(self) -> "Steps":

@@ -7,7 +7,7 @@ its cause until `reset`.
 from stillhook_edge.arithmetic import Ratio, clamp, length
 from stillhook_edge.motion.tracking import Tracker
 from stillhook_shared import protocol
-from stillhook_shared.curve import Output
+from stillhook_shared.curve import TOP, Output
 from stillhook_shared.stopping import commands_to_rest
 from stillhook_shared.table import TICKS_PER_S
 
@@ -77,6 +77,8 @@ class Limits:
         self.low, self.high = settings.travel_min, settings.travel_max
         self.gain_ppm, self.gain_slack = 1_000_000, UNKNOWN_GAIN_SLACK
         self.curve = table.curve if table else ()
+        self.top = min(settings.speed, self.curve[TOP]) if self.curve else settings.speed
+        self.swing = settings.sway_at_start
         if table:
             self.speed = min(self.speed, table.speed_urad_s)
             self.step = min(self.step, table.acceleration_urad_s2 // TICKS_PER_S)
@@ -86,11 +88,24 @@ class Limits:
             self.high = min(self.high, table.travel_max_urad)
             self.gain_ppm, self.gain_slack = table.drive_gain_ppm, KNOWN_GAIN_SLACK
 
+    def for_correction(self, settings: "Settings", table: "Table") -> None:
+        """A correction has what the board's limits leave. So has a swing that it takes out."""
+        self.speed = self.top = settings.speed
+        self.step = settings.step
+        if settings.correct_sway:
+            self.sway, self.swing = settings.sway, max(self.swing, settings.sway - table.sway_urad)
+
+    def for_any_swing(self, swing: int) -> None:
+        """For a motion that must be possible however the load swings."""
+        self.sway, self.swing = self.sway + swing, swing
+
 
 class Gate:
     """`sent` and `armed` are what the drive was last told. `fault` is latched, or NONE.
 
     Limits apply to `command`, the speed that is wanted. Only a table's curve makes `sent` differ.
+    `bias` is what a correction has found the drive to add to it. `halting` is a cause that calls
+    for a shaped stop, and is latched when the motion ends.
     """
 
     _limits: Limits
@@ -102,25 +117,27 @@ class Gate:
         self.margin = max(NOISE_ALLOWANCE * settings.slew_noise, LEAST_MARGIN_URAD)
         self.clearance = min(self.margin, MOST_CLEARANCE_URAD)
         self.is_open = self.armed = False
-        self.command = self.sent = 0
+        self.command = self.sent = self.bias = 0
         self._output: Output | None = None
-        self.fault = protocol.NONE
+        self.fault = self.halting = protocol.NONE
 
     def open(self, limits: Limits, rest: "Standstill", readings: "Readings") -> int:
         """Let one motion through from where the crane rests, or return the cause why not."""
         settings = self._settings
-        cause = self.fault or self.unready(readings) or self._moving(rest) or self.unsteady(rest)
+        cause = self.fault or self.unready(readings) or self._moving(rest)
+        cause = cause or self.unsteady(rest, limits.swing)
         if cause:
             return cause
-        self._limits, self._lean = limits, rest.lean
+        self._limits, self._lean, self.bias = limits, rest.lean, 0
         self._tracker = Tracker(rest.slew, limits.gain_ppm, settings.drive_lag_ms, self.margin)
-        self._output = Output(limits.curve, settings.speed) if limits.curve else None
-        self._as_commands = Ratio(500_000, limits.gain_ppm // 2)
+        self._output = Output(limits.curve, limits.top) if limits.curve else None
+        self.as_commands = Ratio(500_000, limits.gain_ppm // 2)
         self.is_open, self._under_way, self._minds_sway = True, False, settings.has_sway_sensor
         return protocol.NONE
 
     def expect_stop(self) -> None:
         self._limits.sway *= STOP_SWAY_FACTOR
+        self.bias = 0
 
     def expect_quickest_stop(self) -> int:
         """Allow the board's own step, and return it. Sway could not make the ramp any quicker."""
@@ -133,11 +150,21 @@ class Gate:
         way = self._way_to_end(sign) - self.clearance
         if target is not None:
             way = min(way, sign * (target - tracker.commanded))
-        return self._as_commands.of(way - tracker.excess(sign, way))
+        return self.as_commands.of(way - tracker.excess(sign, way))
+
+    def inside_travel(self, wanted: int) -> int:
+        """`wanted`, or a step towards rest where that would trip the gate for its travel."""
+        step = self._limits.step
+        # The next reading may show the boom further on, so the clearance is kept once more.
+        if self._overruns(wanted, self.clearance):
+            return self.command - clamp(self.command, -step, step)
+        return wanted
 
     def finish(self, rest: "Standstill", target: "int | None") -> None:
         """End a motion. The boom must stand, and at its target if it has one."""
         self.shut()
+        if self.halting:
+            self.trip(self.halting)
         if rest.turning:
             self.trip(protocol.DRIFTING)
         if target is not None and misses(
@@ -155,7 +182,7 @@ class Gate:
 
     def trip(self, cause: int) -> None:
         """The first cause is the one that stays."""
-        self.fault = self.fault or cause
+        self.fault, self.halting = self.fault or self.halting or cause, protocol.NONE
         self.shut()
 
     def reset(self, rest: "Standstill", readings: "Readings") -> int:
@@ -179,7 +206,7 @@ class Gate:
                 self.trip(cause)
         if self.is_open:
             self.command, self._under_way = wanted, True
-            self._tracker.advance(wanted)
+            self._tracker.advance(wanted + self.bias)
         else:
             self.command -= clamp(self.command, -self._settings.step, self._settings.step)
         self.armed = bool(self.command) or (readings.enabled and not self.fault)
@@ -204,12 +231,12 @@ class Gate:
             return protocol.ROPE_SENSOR
         return protocol.NONE
 
-    def unsteady(self, rest: "Standstill") -> int:
+    def unsteady(self, rest: "Standstill", swing: int) -> int:
         """Whether the load lets a motion start. A steady lean is no swing."""
         settings = self._settings
         if not settings.has_sway_sensor:
             return protocol.NONE
-        if sways(rest.swing, settings.sway_at_start):
+        if sways(rest.swing, swing):
             return protocol.SWAY_AT_START
         return protocol.LEANING if sways(rest.lean, settings.sway) else protocol.NONE
 
@@ -242,13 +269,15 @@ class Gate:
 
     def _unsafe(self, wanted: int) -> int:
         """What the command itself would do."""
-        limits, tracker = self._limits, self._tracker
+        limits = self._limits
         if too_fast(wanted, limits.speed):
             return protocol.SPEED
         if too_abrupt(wanted, self.command, limits.step):
             return protocol.ACCELERATION
-        sign, speed = -1 if wanted < 0 else 1, abs(wanted)
+        return protocol.TRAVEL if self._overruns(wanted, 0) else protocol.NONE
+
+    def _overruns(self, wanted: int, spare: int) -> bool:
+        sign, speed, tracker = -1 if wanted < 0 else 1, abs(wanted), self._tracker
         ramp = tracker.gain.of(commands_to_rest(speed, self._settings.step)) // TICKS_PER_S
-        if speed and overruns(self._way_to_end(sign), ramp + tracker.excess(sign, ramp)):
-            return protocol.TRAVEL
-        return protocol.NONE
+        reach = ramp + tracker.excess(sign, ramp) + spare
+        return bool(speed) and overruns(self._way_to_end(sign), reach)

@@ -42,6 +42,10 @@ class Swing:
     def known(self, period_ms: int) -> bool:
         return 2 * self._watched_ms > period_ms
 
+    def whole(self, period_ms: int) -> bool:
+        """Only then are size and lean exact."""
+        return self._watched_ms > period_ms
+
     def size(self, period_ms: int) -> int:
         """The amplitude. Half a swing spans one to two amplitudes, so it counts as one."""
         if not self.known(period_ms):
@@ -50,7 +54,7 @@ class Swing:
             self._highest(RADIAL) - self._lowest(RADIAL),
             self._highest(TANGENTIAL) - self._lowest(TANGENTIAL),
         )
-        return span // 2 if self._watched_ms > period_ms else span
+        return span // 2 if self.whole(period_ms) else span
 
     def lean(self, axis: int) -> int:
         return (self._lowest(axis) + self._highest(axis)) // 2

@@ -165,6 +165,8 @@ class ControllerSection(Section):
     late_tick_s: Annotated[float, Field(ge=0.001, le=0.049)] = 0.025
     heartbeat_s: Annotated[float, Field(ge=0.5, le=60)] = 1.0
     watchdog_s: Annotated[float, Field(ge=1, le=8)] = 2.0
+    correct_slew: bool = False
+    correct_sway: bool = False
     enable_pin: Pin | None = None
     emergency_pin: Pin | None = None
     link: UartSection | None = None

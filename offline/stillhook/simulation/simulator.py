@@ -117,6 +117,10 @@ class CraneState:
         self._seen.append(self._offset / _heading(self.slew + self._twist))
         return (*_angles(self._seen[0]), self.slew)
 
+    def pull(self, swing: complex) -> None:
+        """Draw the load aside and let it go. `swing` is radial + i tangential, in rad."""
+        self._offset = self._sling = swing * _heading(self.slew)
+
     def steady(self) -> Value:
         """Catch the load by hand. Returns the amplitude that it had, in rad."""
         swing = np.hypot(

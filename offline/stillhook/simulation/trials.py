@@ -21,10 +21,15 @@ class Trial:
 
 def try_move(crane: SimulatedCrane, commands: Array, start: float, target: float) -> Trial:
     ticks = len(np.trim_zeros(commands, "b"))
-    settled = ticks + round(SETTLE_S / TICK_S)
     watch = math.ceil(max(WATCH_S, stated_period(crane.rope_length_m)) / TICK_S)
-    padded = np.pad(commands[:ticks], (0, settled + watch - ticks))
-    run = Run("simulated", padded, *crane.respond(padded, start))
+    padded = np.pad(commands[:ticks], (0, round(SETTLE_S / TICK_S) + watch))
+    return judge_run(Run("simulated", padded, *crane.respond(padded, start)), target)
+
+
+def judge_run(run: Run, target: float) -> Trial:
+    """A run that begins with a move's first command, and goes on well past its last."""
+    ticks = len(np.trim_zeros(run.velocity, "b"))
+    settled = ticks + round(SETTLE_S / TICK_S)
     sway = np.hypot(run.radial, run.tangential)
     figures = {
         "duration_s": ticks * TICK_S,

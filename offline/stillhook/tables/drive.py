@@ -16,6 +16,9 @@ from stillhook_shared.curve import PART_BITS, POINTS
 
 DISTANCE_TOLERANCE_RAD = 0.00025
 RAMP_SHARE = 0.95
+SLIP_RISES = 3
+# In 1/s². Much less cannot be told from rounding in a table.
+LEAST_JERK_PER_SPEED = 0.4
 # Pulses must clear a dead band that is a little wider than it was learned.
 FLOOR_MARGIN = 1.2
 LEAST_SPEED_SHARE = 0.5
@@ -40,7 +43,11 @@ def within_drive(config: Config, drive: Drive) -> Config:
         ramp = RAMP_SHARE * curve.ramp * max(slope, 0.1) * gain
         changes["acceleration_rad_s2"] = min(ramp, limits.acceleration_rad_s2)
         if jerk := config.jerk_limit:
-            changes["jerk_rad_s3"] = jerk
+            # A start must wait for the ramp to pass through the slip.
+            gentle = ramp * curve.ramp / (SLIP_RISES * curve.slip + 1e-12)
+            changes["jerk_rad_s3"] = min(
+                jerk, max(gentle, LEAST_JERK_PER_SPEED * limits.speed_rad_s)
+            )
     return config.model_copy(update={"limits": limits.model_copy(update=changes)})
 
 
@@ -61,8 +68,8 @@ def curve_numbers(drive: Drive, speed_rad_s: float) -> list[int]:
 
 def as_made(commands: Array, numbers: Sequence[int], curve: Curve, after: int) -> Array:
     """The speeds, in units of command, that the drive makes of a move and `after` ticks of rest."""
-    padded = np.pad(commands, (1, after))
-    return curve.speeds(as_sent(padded, numbers))[1:]
+    sent = as_sent(np.pad(commands, (0, after)), numbers)
+    return curve.speeds(np.pad(sent, (1, 0)))[1:]
 
 
 def distance_tolerance(curve: Curve) -> float:

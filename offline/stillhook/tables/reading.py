@@ -115,6 +115,7 @@ class StoredTable:
                     "source": stored["source"],
                     "layout": stored["layout"],
                     "profiles": sheet.profiles,
+                    "has_correction": sheet.has_correction,
                     "verified": stored["verified"],
                 }
                 for index, stored in enumerate(content["sheets"])

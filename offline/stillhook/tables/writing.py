@@ -41,6 +41,7 @@ class SheetPlan:
     profiles: Sequence[Counts]
     verified: Mapping[str, float] = field(default_factory=dict)
     envelope: Envelope | None = None
+    correction: Sequence[int] = ()
 
 
 def pack_table(
@@ -116,6 +117,7 @@ def _sheet(sheet: SheetPlan) -> dict[str, Any]:
         "refs": np.array(refs, "<u2").tobytes(),
         "profiles": bytes(records),
         "samples": bytes(samples),
+        **({"correction": np.array(sheet.correction, "<i2").tobytes()} if sheet.correction else {}),
     }
 
 

@@ -45,12 +45,12 @@ def with_sway_delay(drive: Drive, delays: Sequence[float | None]) -> Drive:
 def sway_delay(run: Run, drive: Drive, rough_s: float) -> float | None:
     """In s, whichever way round the axes are; None if the run does not show it."""
     first = _phase(run, drive, rough_s)
-    if abs(first.delay_s) < NOTABLE_DELAY_S / 2:
-        best = first
-    elif abs(first.delay_s) < rough_s / 8:
-        best = _refined(run, drive, first)
-    else:
+    if first.misfit > 1 - WELL_DRIVEN or abs(first.delay_s) >= rough_s / 8:
         best = _searched(run, drive, rough_s)
+    elif abs(first.delay_s) < NOTABLE_DELAY_S / 2:
+        best = first
+    else:
+        best = _refined(run, drive, first)
     if best.misfit > 1 - WELL_DRIVEN:
         return None
     if best.delay_s > NOTABLE_DELAY_S and _is_unseen_lag(run, drive, best):

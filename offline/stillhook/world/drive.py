@@ -33,7 +33,7 @@ class Drive:
 
     `sway_delay_s` is how late the recordings' sway is against the slew. No plan needs it.
     Tables undo the `curve`, so it acts on recorded commands alone. `stray_rad` is by how much, rms,
-    the slew leaves the fit within the time of a move.
+    the slew leaves the fit within the time of a move, and `noise_rad` the encoder's noise.
     """
 
     measured_gain: float = 1.0
@@ -44,6 +44,7 @@ class Drive:
     sway_delay_s: float = 0.0
     curve: Curve = field(default_factory=Curve)
     stray_rad: float = 0.0
+    noise_rad: float = 0.0
 
     @property
     def gain(self) -> float:
@@ -120,22 +121,23 @@ def fit_drive(runs: Sequence[Run], curve: Curve | None = None) -> Drive:
             f"logged in other units, multiply its scale under [recordings] by {gain:.3g}"
         )
     gain_doubt, lag_doubt = _doubts(runs, measured, timing, gain)
-    stray = _stray([seen - gain * slew for seen, slew in zip(measured, slews, strict=True)])
+    errors = [seen - gain * slew for seen, slew in zip(measured, slews, strict=True)]
+    noise = float(np.mean([noise_variance(error) for error in errors]))
     lag, delay = timing.tolist()
-    return Drive(gain, gain_doubt, lag, delay, lag_doubt, curve=curve, stray_rad=stray)
+    drive = Drive(gain, gain_doubt, lag, delay, lag_doubt, curve=curve)
+    return replace(drive, stray_rad=_stray(errors, noise), noise_rad=math.sqrt(noise))
 
 
 def _slews_of(speeds: Array, timing: Array) -> Array:
     return Drive(1.0, 0.0, *timing).along(speeds)[:, :-1]
 
 
-def _stray(errors: Sequence[Array]) -> float:
+def _stray(errors: Sequence[Array], noise: float) -> float:
     changes = [np.zeros(1)]
     for error in errors:
         smooth = np.convolve(error, np.ones(STRAY_SMOOTHING) / STRAY_SMOOTHING, "valid")
         if apart := min(STRAY_TICKS, len(smooth) // 2):
             changes.append(smooth[apart:] - smooth[:-apart])
-    noise = np.mean([noise_variance(error) for error in errors])
     return math.sqrt(max(np.mean(np.concatenate(changes) ** 2) - 2 * noise / STRAY_SMOOTHING, 0))
 
 

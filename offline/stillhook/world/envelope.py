@@ -1,6 +1,7 @@
 """The worst sway of a move over a band of rope lengths, with the model's measured error added."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -94,6 +95,10 @@ class Envelope:
         drift = np.ptp(self._speeds) * self.model.modes[0].frequency * ticks * TICK_S
         return _cranes(self.model, *self._speeds, max(math.ceil(drift / PHASE_STEP) + 1, MIN_ROPES))
 
+    def corners(self) -> Sequence[WorldModel]:
+        """The two ends of the band, then its further cranes, as the sway sensor sees them."""
+        return _models(self.model, *self._speeds, 2, with_load=False)
+
     @property
     def _speeds(self) -> tuple[float, float]:
         """The slowest and the quickest swing, as multiples of the model's own frequency."""
@@ -117,13 +122,19 @@ class Envelope:
 
 @lru_cache(maxsize=64)
 def _cranes(model: WorldModel, slowest: float, quickest: float, count: int) -> Fleet:
+    return Fleet(_models(model, slowest, quickest, count, with_load=True))
+
+
+def _models(
+    model: WorldModel, slowest: float, quickest: float, count: int, with_load: bool
+) -> list[WorldModel]:
     modes = [replace(m, damping=max(m.damping - model.accuracy.damping, 0)) for m in model.modes]
     lively = replace(model, modes=tuple(modes))
     speeds = np.linspace(slowest, quickest, count).tolist()
     cranes = [lively.with_rope(speed**-2) for speed in speeds]
     if model.drive.lag_s + model.drive.lag_uncertainty_s > HARMLESS_LAG_S:
         cranes += [cranes[0].with_longest_lag(), cranes[-1].with_longest_lag()]
-    if len(model.modes) == 2:
+    if with_load and len(model.modes) == 2:
         # The sensor sees the rope. A load on slings takes the two swings in other shares, which
         # follow from their frequencies, since no push reaches it but through both.
         ratio = min((model.modes[0].frequency / model.modes[1].frequency) ** 4, 0.5)
@@ -137,4 +148,4 @@ def _cranes(model: WorldModel, slowest: float, quickest: float, count: int) -> F
             trail = max(twist.trail, twist.mode.frequency**-2) / factor**2
             other = replace(twist, mode=mode, trail=trail)
             cranes.append(replace(cranes[(count - 1) * (index % 2)], twist=other))
-    return Fleet(cranes)
+    return cranes

@@ -49,7 +49,7 @@ class Fleet:
         return rows
 
     def _influences(self, ticks: int) -> Array:
-        """Entry (crane, tick, earlier): how the tip's place at `earlier` moves the sway at `tick`."""
+        """Entry (crane, tick, earlier): how the tip's place at `earlier` moves that sway."""
         if ticks > self._influence.shape[1]:
             length = 2 * ticks
             nudge = np.pad([1, -2, 1], (0, length - 3)).astype(complex) / TICK_S**2

@@ -42,6 +42,9 @@ def first_look(runs: Sequence[Run]) -> FirstLook:
     drive = fit_drive(runs)
     look = FirstLook(drive, rough_period([to_world(run, drive) for run in runs]), [])
     delays = [sway_delay(r, drive, look.period_s) if look.is_long_enough(r) else None for r in runs]
+    if (timed := with_sway_delay(drive, delays)).sway_delay_s:
+        # A late sway is turned by the wrong slew, which shifts its resonance.
+        return FirstLook(drive, rough_period([to_world(run, timed) for run in runs]), delays)
     return look._replace(delays=delays)
 
 

@@ -93,6 +93,13 @@ class WorldModel:
         """The relation along one path, for a model with a twist."""
         return Turning(self._equations, heading)
 
+    def poles_across(self) -> list[complex]:
+        """Of each mode that shows across the boom at rest, the slowest first."""
+        if not self.twist:
+            return [mode.pole for mode in self.modes]
+        roots = np.roots(self._equations.across).tolist()
+        return sorted((root for root in roots if root.imag > 0), key=lambda root: abs(1 - root))
+
     def with_rope(self, scale: float) -> Self:
         """The rope `scale` times as long: periods go with its root; lean and drive stay."""
         slower = [replace(mode, frequency=mode.frequency / math.sqrt(scale)) for mode in self.modes]

@@ -45,6 +45,9 @@ class Equations:
         fixed[0, :9:3], fixed[1:, ::3] = own, on_sway
         sine[0, 1::3], cosine[0, 2::3] = self.on_tip, -self.on_tip
         sine[1, 2], cosine[2, 1] = give, -give
+        # The polynomial whose roots are the modes across a boom at rest.
+        self.across = np.convolve(on_sway, own)
+        self.across[1 : 1 + len(self.on_tip)] -= give * self.on_tip
         self.parts = parts.reshape(3, -1)
 
 

@@ -24,7 +24,8 @@ DIGEST_BYTES = 32
 RECORD = "<IIIIi"
 RECORD_BYTES = 20
 ESCAPE = 0x80
-_SHEET_NUMBERS, _SHEETS_PER_BLOCK = 12, 8
+_SHEET_NUMBERS, _SHEETS_PER_BLOCK = 13, 8
+CORRECTION_NUMBERS = 182
 
 
 def finish(steps: "Steps") -> None:
@@ -40,13 +41,13 @@ class Fields:
         self._reader = reader
         self._offsets: dict[str, int] = {}
 
-    def find(self, name: str, wanted: str) -> "Steps":
-        reader, keys = self._reader, wanted.split()
+    def find(self, name: str, wanted: str, optional: str = "") -> "Steps":
+        reader, keys, others = self._reader, wanted.split(), optional.split()
         for _ in range(reader.expect(MAP, name)):
             key = reader.text("a key of " + name)
             if key in self._offsets:
                 raise malformed("%s has %s twice" % (name, key))
-            if key in keys:
+            if key in keys or key in others:
                 self._offsets[key] = reader.position
             yield from reader.skip()
             yield
@@ -64,6 +65,13 @@ class Fields:
     def span(self, key: str, item_bytes: int) -> "tuple[int, int]":
         return self.at(key).span(key, item_bytes)
 
+    def shorts(self, key: str, count: int) -> int:
+        """Where an optional array of that many int16 lies, or 0."""
+        at, found = self.span(key, 2) if key in self._offsets else (0, count)
+        if found != count:
+            raise malformed("%s has %d numbers, not %d" % (key, found, count))
+        return at
+
 
 class Sheet:
     """The moves for one band of rope lengths."""
@@ -74,6 +82,12 @@ class Sheet:
         self._knots_at, self.knots, self._refs_at, self._records_at = numbers[4:8]
         self.profiles, self._samples_at, self.samples_end = numbers[8:11]
         self.by_pair = bool(numbers[11])
+        self._correction_at, self.has_correction = numbers[12], bool(numbers[12])
+
+    def correction(self) -> "tuple[int, ...]":
+        """The numbers of `feedback.Law`; none in a table from before it."""
+        at, count = self._correction_at, CORRECTION_NUMBERS
+        return self._unpack("<%dh" % count, at, 2 * count) if at else ()
 
     def knot(self, index: int) -> int:
         """An angle (by pair) or a distance, in microradians."""
@@ -106,6 +120,7 @@ class Sheets:
 
     def __init__(self, file: "File", count: int) -> None:
         self._file, self._count = file, count
+        self.corrected = True
         # In small blocks, which fit a heap that is in pieces.
         sizes = [
             min(count - first, _SHEETS_PER_BLOCK) for first in range(0, count, _SHEETS_PER_BLOCK)
@@ -145,6 +160,7 @@ class Sheets:
         yield from fields.find(
             "a sheet",
             "rope_mm rope_min_mm rope_max_mm swing_period_ms layout knots refs profiles samples",
+            "correction",
         )
         end = reader.position
         rope = fields.integer("rope_mm", 1, MAX_ROPE_MM)
@@ -166,6 +182,8 @@ class Sheets:
             raise malformed("%d refs do not suit %d knots" % (refs, knots))
         numbers: tuple[int, ...] = (rope,) + band + (period, knots_at, knots, refs_at) + records
         numbers += (samples_at, samples_at + samples, layout == "pair")
+        numbers += (fields.shorts("correction", CORRECTION_NUMBERS),)
+        self.corrected = self.corrected and bool(numbers[-1])
         block, at = self._place(index)
         block[at : at + _SHEET_NUMBERS] = array("i", numbers)
         reader.position = end

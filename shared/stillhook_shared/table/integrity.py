@@ -49,6 +49,7 @@ def check_profiles(table: "Table") -> "Steps":
     for index in range(len(table.sheets)):
         sheet = table.sheets[index]
         yield from _check_knots(table, sheet)
+        yield from _check_correction(sheet.correction())
         for number in range(sheet.profiles):
             cursor.open(sheet, number)
             yield from _check_samples(table, cursor, number)
@@ -70,6 +71,19 @@ def _check_knots(table: "Table", sheet: "Sheet") -> "Steps":
         before = knot
         if index % 8 == 0:
             yield
+
+
+def _check_correction(numbers: "tuple[int, ...]") -> "Steps":
+    """Without importing the law, which few boards need. No gain can take a command past a bound."""
+    yield
+    if numbers and not (
+        0 <= numbers[0] <= 63
+        and 1 <= numbers[1] <= 256
+        and min(numbers[2:4]) >= 0
+        and all(0 <= numbers[at] <= 29 for at in range(5, len(numbers), 2))
+    ):
+        raise malformed("its correction is out of range")
+    yield
 
 
 def _check_samples(table: "Table", cursor: Cursor, number: int) -> "Steps":

@@ -154,9 +154,56 @@ def test_sway_is_the_total_of_both_axes():
     ],
 )
 def test_how_the_crane_rests_before_a_motion(figure, good, bad, cause):
-    assert Bench().gate.unsteady(Bench().rest()) == p.NONE
+    assert Bench().gate.unsteady(Bench().rest(), 0) == p.NONE
     assert Bench().open(**{figure: good}) == p.NONE
     assert Bench().open(**{figure: bad}) == cause
+
+
+@pytest.mark.parametrize(
+    ("correct_sway", "table_sway", "sway", "swing"),
+    [(False, 5000, 9000, 2000), (True, 5000, 15_000, 10_000), (True, 14_000, 15_000, 2000)],
+)
+def test_a_correction_has_what_the_boards_limits_leave(correct_sway, table_sway, sway, swing):
+    table = {"speed_urad_s": 500, "acceleration_urad_s2": 800, "sway_urad": table_sway}
+    bench = Bench(table=table | {"curve": (400,)}, correct_sway=correct_sway)
+    limits = Limits(bench.settings, bench.table)
+    assert limits.top == 400
+    limits.for_correction(bench.settings, bench.table)
+    assert (limits.speed, limits.top, limits.step) == (100_000, 100_000, 10_000)
+    assert (limits.sway, limits.swing) == (sway, swing)
+    limits.for_any_swing(30_000)
+    assert (limits.sway, limits.swing) == (sway + 30_000, 30_000)
+
+
+def test_a_known_error_of_the_drive_is_no_following_error_until_a_stop():
+    bench = moving(following_error=1, slew_noise=0)
+    assert bench.gate.bias == 0
+    bench.gate.bias = -10_000
+    for _ in range(50):
+        assert bench.read(slew=0).play(10_000) == p.NONE
+    bench.gate.expect_stop()
+    assert bench.gate.bias == 0
+    bench.gate.bias = 7
+    bench.play(0)
+    bench.gate.shut()
+    assert (bench.open(), bench.gate.bias, Bench().gate.bias) == (p.NONE, 0, 0)
+
+
+@both_ways
+def test_a_command_that_would_overrun_the_travel_becomes_a_step_towards_rest(sign):
+    end = {1: 1_000_000, -1: -2_000_000}[sign]
+    for short, allowed in ((0, 20_000), (1, 10_000)):
+        bench = moving(*ramp(sign, 20_000), start=end - sign * (4000 + 3000 - short))
+        assert bench.gate.inside_travel(sign * 20_000) == sign * allowed
+
+
+def test_a_cause_for_a_shaped_stop_is_latched_at_its_end_or_with_any_trip():
+    for end in (lambda b: b.gate.finish(b.rest(), None), lambda b: b.gate.trip(p.SWAY)):
+        bench = moving(0)
+        bench.gate.halting = p.CORRECTION
+        assert bench.play(0) == p.NONE
+        end(bench)
+        assert (bench.gate.fault, bench.gate.halting) == (p.CORRECTION, p.NONE)
 
 
 def test_the_lean_at_the_start_is_no_sway():

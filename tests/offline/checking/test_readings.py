@@ -39,6 +39,13 @@ def test_sway_of_the_wrong_size_fails_with_the_scale_that_fits(factor):
     assert float(offered) == pytest.approx(1 / factor, rel=0.02)
 
 
+@pytest.mark.parametrize("factor", [1 / 1.16, 1.16])
+def test_sway_that_is_a_little_off_for_the_radius_is_warned_of(factor):
+    result = assess([sway_times(run, factor, factor) for run in RUNS], 1.0, tip_radius_m=RADIUS)
+    assert "is stated" in said(result, "warn")
+    assert not said(result, "fail")
+
+
 def test_radians_read_as_degrees_fail_with_no_radius_stated():
     result = assess([sway_times(run, 1 / 57.3, 1 / 57.3) for run in RUNS], 1.0)
     assert "too small for a rope of 1 m" in said(result, "fail")
@@ -50,7 +57,7 @@ def test_one_axis_of_the_wrong_size_fails(factors):
     assert "scale = {" in said(result, "fail") or "units = {" in said(result, "fail")
 
 
-@pytest.mark.parametrize("seconds", [-0.3, 0.15, 0.5, 1.0, 1.6])
+@pytest.mark.parametrize("seconds", [-0.3, 0.15, 0.5, 1.0, 1.6, 2.4])
 def test_a_late_camera_is_shown_and_gives_the_same_crane(seconds):
     result, sound = assess([late(run, seconds) for run in RUNS], 1.0), cache.world_model(RUNS)
     assert not said(result, "fail")

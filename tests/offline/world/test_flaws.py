@@ -1,6 +1,7 @@
 """Tables keep their promises on simulated cranes with flaws, and `check` names each flaw."""
 
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from stillhook.experiments.excitation import design_input, sum_of_sines
 from stillhook.recordings import write_run
 from stillhook.simulation.simulator import SimulatedCrane
 from stillhook.tables.reading import StoredTable
-from tests.support import make_config, write_config
+from tests.support import TOWER, make_config, write_config
 
 JIB = {
     "crane": {"rope_length_m": 4.0, "tip_radius_m": 7.0},
@@ -30,6 +31,7 @@ FLAWS = {
     "drive": (DRIVE | {"drive_ramp_rad_s2": 0.03}, 2, ["dead band", "slips", "ramp of its own"]),
     "twist": ({"jib_hz": 0.6, "sway_delay_s": 0.2}, 1, ["twists at 0.6", "0.20 s late"]),
     "slings": ({"sling_share": 0.3}, 1, ["second swing"]),
+    "ramp": ({"drive_ramp_rad_s2": 0.046}, 1, ["ramp of its own"]),
     "gusts": ({"gusts_rad": 0.0005, "drive_ramp_rad_s2": 0.035}, 1, ["ramp of its own"]),
 }
 
@@ -95,8 +97,11 @@ def test_a_limit_that_the_model_cannot_support_is_refused_with_one_that_it_can(t
         run = crane.record(np.diff(behind) / 0.05, seed=seed)
         write_run(tmp_path / "recordings" / f"{seed}.csv", replace(run, velocity=commands))
     tight = config.limits.model_copy(update={"residual_sway_rad": 0.001})
-    with pytest.raises(PlanError, match=r"do not support.*backlash.*residual_sway_rad = 0\.0"):
+    with pytest.raises(PlanError, match=r"do not support.*backlash") as refusal:
         stillhook.build(config.model_copy(update={"limits": tight}), tmp_path / "table", jobs=1)
+    offered = float(re.findall(r"residual_sway_rad = (0\.\d+)", str(refusal.value))[-1])
+    eased = config.limits.model_copy(update={"residual_sway_rad": offered})
+    stillhook.build(config.model_copy(update={"limits": eased}), tmp_path / "table", jobs=1)
 
 
 def test_recordings_that_stay_far_from_the_limits_are_warned_of(tmp_path):
@@ -108,13 +113,6 @@ def test_recordings_that_stay_far_from_the_limits_are_warned_of(tmp_path):
     result = stillhook.check(config)
     assert result["overall"]["speed_covered"] < 0.5
     assert any("would extrapolate" in finding["message"] for finding in result["findings"])
-
-
-TOWER = {
-    "crane": {"rope_length_m": 20.0, "tip_radius_m": 35.0},
-    "limits": JIB["limits"] | {"speed_rad_s": 0.07, "acceleration_rad_s2": 0.012},
-    "grid": JIB["grid"],
-}
 
 
 @pytest.mark.parametrize("keys", [{}, JIB, TOWER], ids=["laboratory", "jib", "tower"])

@@ -386,5 +386,8 @@ def test_the_demo(cli, tmp_path):
     assert ours["residual_sway_rad"] <= 0.0017 < 0.02 < plain["residual_sway_rad"]
     assert ours["distance_error_rad"] < 0.0005
     assert result["proof"]["verdict"] == "proven"
-    files = "crane.toml demo.png proof recordings table.msgpack table.msgpack.proof.json"
+    corrected, open_loop = (move["residual_sway_rad"] for move in result["swinging"])
+    assert corrected <= 0.004 < 0.01 < open_loop
+    files = "crane.toml demo.png proof recordings swinging.png table.msgpack"
+    files += " table.msgpack.proof.json"
     assert sorted(os.listdir(tmp_path / "demo")) == files.split()

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 # A guess at what the firmware takes for each further byte of one read from the console.
 CONSOLE_COPY_US = 10
+TANGENTIAL_PIN = 27
 
 
 class Clock:
@@ -128,6 +129,18 @@ class Select:
     POLLIN, POLLOUT, poll = 1, 4, Poll
 
 
+class Load:
+    """The tangential sway of a rope of 1 m at 1.41 m, in counts of 10 urad on its analog input."""
+
+    def __init__(self) -> None:
+        self._sway = self._rate = self._speed = 0.0
+
+    def swing(self, speed: float, seconds: float) -> None:
+        self._rate -= 1.414 * (speed - self._speed) + 9.81 * self._sway * seconds
+        self._sway, self._speed = self._sway + self._rate * seconds, speed
+        Level.counts[TANGENTIAL_PIN] = 32768 + round(self._sway * 1e5)
+
+
 class Inverter(Uart):
     """Register 1 is the reference in 10 urad/s, 4 the status, 6 and 7 the slew, 9 the rope.
 
@@ -138,6 +151,7 @@ class Inverter(Uart):
         super().__init__(clock, 11_000_000 // baud)
         self._delay_us, self._then = delay_us, 0
         self.reference = self.status = self._nano = 0
+        self.load = Load()
         self.asked: dict[int, int] = {}
         self.gaps: dict[int, int] = {}
 
@@ -148,6 +162,7 @@ class Inverter(Uart):
     def heard(self) -> None:
         request, now = self.outward._data, self.outward.free_at
         self.outward._data = b""
+        self.load.swing(self.reference * 1e-5, (now - self._then) / 1e6)
         self._nano, self._then = self._nano + self.reference * (now - self._then), now
         register = request[3]
         self.gaps[register] = max(self.gaps.get(register, 0), now - self.asked.get(register, now))
@@ -173,18 +188,19 @@ def _crc(data: bytes) -> bytes:
 
 
 class Level:
-    """A pin that is high, or an analog input at its middle."""
+    """A pin or an analog input. Unless `counts` says otherwise, it is high, or at its middle."""
 
-    IN = PULL_DOWN = 0
+    IN = OUT = PULL_DOWN = 0
+    counts: "dict[int, int]" = {}  # noqa: RUF012
 
-    def __init__(self, *_: "Any") -> None:
-        pass
+    def __init__(self, pin: "Any", *_: "Any") -> None:
+        self.number: int = getattr(pin, "number", pin)
 
-    def value(self) -> int:
-        return 1
+    def value(self, level: int = 0) -> int:
+        return self.counts.get(self.number, 1)
 
     def read_u16(self) -> int:
-        return 32768
+        return self.counts.get(self.number, 32768)
 
 
 class Pico:
@@ -198,6 +214,7 @@ class Pico:
         self.usb, self.uart = Uart(clock, 10), Uart(clock, 87)
         self.inverter = Inverter(clock, baud, reply_us)
         self.unfed_us = self._fed_at = 0
+        Level.counts = {}
 
     def start(self, assemble: "Callable[..., Any]", console_port: "Any", folder: str) -> None:
         """`select` must have been replaced by Select where `console_port` looks for it."""

@@ -13,7 +13,7 @@ from stillhook_edge import board
 from stillhook_tools.board import console, suitability
 from stillhook_tools.board.compiling import BOARD_PACKAGES, compile_into, source_path
 from stillhook_tools.board.probe import Board, probe
-from stillhook_tools.board.settings import board_settings
+from stillhook_tools.board.settings import board_settings, correction_notes
 from stillhook_tools.board.start_up import LAST_ERROR, await_runtime
 from stillhook_tools.client.reports import Report
 
@@ -82,7 +82,7 @@ def install(config: Config, port: str, *, key: bytes | None = None) -> Installat
         copy = ["fs", "cp", "-r", *sorted(path.name for path in folder.iterdir()), ":.", "+"]
         console.mpremote(port, "exec", _PREPARE, *copy, "exec", _FINISH, folder=folder)
     console.restart(port)
-    notes = tuple(suitability.notes(found, config.controller))
+    notes = (*suitability.notes(found, config.controller), *correction_notes(config))
     return Installation(found, notes, await_runtime(port))
 
 

@@ -18,6 +18,7 @@ from stillhook_tools.board.bus import bus_problems, feedback_timeout_s
 
 SWAY_TRIP_SHARE = 1.5
 SWAY_AT_START_SHARE = 0.25
+CORRECTION_ROOM = {"speed_rad_s": 1.05, "acceleration_rad_s2": 1.1}
 DRIVE_SILENCE_MS = 500
 MAX_POSITION_URAD = 2**28
 _COUNTING = {"position_wraps_at", "position_restarts"}
@@ -53,6 +54,9 @@ def limit_settings(
         "sway_at_start_urad": micro(own.sway_at_start_rad or at_start),
         "needs_homing": int(needs_homing),
     }
+    if own.correct_sway and not has_sway_sensor:
+        raise ConfigError("correct_sway needs [controller.sway_sensor]; add one, or turn it off")
+    values |= {key: 1 for key in ("correct_slew", "correct_sway") if getattr(own, key)}
     if has_rope_sensor:
         values["rope_noise_mm"] = round(own.rope_noise_m * 1000)
     try:
@@ -62,6 +66,26 @@ def limit_settings(
             f"a board would refuse these settings: {refusal.detail}; correct [controller]"
         ) from None
     return values
+
+
+def correction_notes(config: Config) -> Iterator[str]:
+    """A correction has only what the board's limits leave beyond the table's."""
+    own, limits = config.controller, config.limits
+    for key, share in CORRECTION_ROOM.items() if own.correct_slew or own.correct_sway else ():
+        planned = getattr(limits, key)
+        if (getattr(own, key) or planned) < (enough := share * planned) * (1 - 1e-6):
+            yield (
+                f"the board's limits leave a correction too little where a move is at its {key}: "
+                f"set {key} = {enough:.4g} in [controller] if the crane allows it, or lower it in "
+                "[limits]"
+            )
+
+
+def with_corrections(config: Config, slew: bool = True, sway: bool = True, **more: Any) -> Config:
+    """With the board's limits as far beyond the table's as a correction asks."""
+    keys = {key: share * getattr(config.limits, key) for key, share in CORRECTION_ROOM.items()}
+    keys |= {"correct_slew": slew, "correct_sway": sway, **more}
+    return config.model_copy(update={"controller": config.controller.model_copy(update=keys)})
 
 
 def board_settings(config: Config) -> dict[str, Any]:

@@ -83,6 +83,20 @@ def move(
 
 
 @app.command()
+def calm(port: Port, rope: Rope = None, baud: Baud = DEFAULT_BAUD, as_json: Json = False) -> None:
+    """Take the swing across the boom out of the load. The boom moves, and returns.
+
+    A swing along the boom cannot be taken out at rest. This needs correct_sway in [controller].
+    """
+    interrupt_on_signals()
+    with stillhook_tools.Crane(port, baud) as crane:
+        try:
+            show(crane.calm(rope_m=rope), as_json, _calmed)
+        except KeyboardInterrupt:
+            raise CraneError("stopped", f"interrupted; {_position(crane.status())}") from None
+
+
+@app.command()
 def record(
     config: ConfigPath,
     port: Port,
@@ -156,6 +170,7 @@ def virtual_crane(
     config: ConfigPath,
     link: Annotated[Path, typer.Option(help="Where its serial port appears.")],
     start: Annotated[float | None, angle_option("--start", "Where it stands (default 0)")] = None,
+    swing: Annotated[float | None, angle_option("--swing", "How its load swings at first")] = None,
     rope: Rope = None,
     rope_sensor: Annotated[bool, typer.Option(help="With --rope, its controller reads it.")] = True,
     speed: Annotated[float, typer.Option(min=0.1, max=100, help="Times real time.")] = 1.0,
@@ -177,6 +192,7 @@ def virtual_crane(
         loaded,
         link,
         start=start or 0.0,
+        swing=swing or 0.0,
         speed=speed,
         store=store,
         key=key,
@@ -196,7 +212,16 @@ def _key(path: Path | None) -> bytes | None:
     return stillhook_tools.read_key(path) if path else None
 
 
+def _calmed(report: dict[str, Any]) -> str:
+    left = "the load hangs still" if report["load_still"] else "the load still swings"
+    return f"{_position(report)}; {left}. A swing along the boom cannot be taken out at rest"
+
+
 def _warn_of_table(report: dict[str, Any]) -> None:
+    if report["table_lacks_gains"] and (report["correct_slew"] or report["correct_sway"]):
+        print(
+            "warning: sheets without gains play uncorrected; build the table again", file=sys.stderr
+        )
     if report["fell_back"]:
         using = "the previous one is in use" if report["table_sha256"] else "none is in use"
         why = report["table_problem"] or "it failed its check"

@@ -105,8 +105,14 @@ def _stops_text(stops: dict[str, dict[str, Any]]) -> str:
 
 
 def _demo_text(result: dict[str, Any]) -> str:
-    return (
-        "Simulated crane, {from_deg:g} to {to_deg:g} degrees, played by {interpreter}\n\n"
-    ).format_map(result) + "\n\n".join(
-        [records(result["moves"]), proof_text(result["proof"]), f"plot: {result['plot']}"]
+    parts = (
+        "Simulated crane, {from_deg:g} to {to_deg:g} degrees, played by {interpreter}".format_map(
+            result
+        ),
+        records(result["moves"]),
+        "The same move from a swing of {swing_rad:g} rad".format_map(result),
+        records(result["swinging"]),
+        proof_text(result["proof"]),
+        "plots: {plot}, {swinging_plot}".format_map(result),
     )
+    return "\n\n".join(parts)

@@ -75,6 +75,16 @@ class Crane:
                 time.sleep(POLL_S)
         return self.status()
 
+    def calm(self, *, rope_m: float | None = None) -> Report:
+        """Take out the swing across the boom, and return once the boom is back where it stood.
+
+        A swing along the boom cannot be taken out at rest. `swing_rad` tells what is left of both.
+        """
+        with self._motion(protocol.CALM, _rope(rope_m)) as under_way:
+            while under_way():
+                time.sleep(POLL_S)
+        return self.status()
+
     def play(
         self,
         commands: Sequence[float],
@@ -378,7 +388,11 @@ def stop(port: str | Path, baud: int = DEFAULT_BAUD, *, now: bool = False) -> Re
 
 
 def _aim(target: float, rope_m: float | None) -> bytes:
-    return _angle(target) + (b"" if rope_m is None else struct.pack("<i", millimetres(rope_m)))
+    return _angle(target) + _rope(rope_m)
+
+
+def _rope(rope_m: float | None) -> bytes:
+    return b"" if rope_m is None else struct.pack("<i", millimetres(rope_m))
 
 
 def _angle(radians: float) -> bytes:

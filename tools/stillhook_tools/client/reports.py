@@ -19,7 +19,7 @@ CAUSES = {
     "drive_fault": "the drive has a fault, is starting or does not answer; see its display",
     "feedback": "the slew reading is stale or missing; check the encoder and its wiring",
     "sway_sensor": "the sway reading is stale or missing; check the sensor and its wiring",
-    "sway_at_start": "the load is swinging; steady it or wait",
+    "sway_at_start": "the load is swinging; steady it, wait, or run stillhook calm",
     "late_tick": "the controller missed a deadline; check what else runs on the board",
     "heartbeat": "the host fell silent during a motion; check the cable, keep the command running",
     "speed": "a command broke the speed limit; compare it with the board's limits",
@@ -35,6 +35,8 @@ CAUSES = {
     "drifting": "the boom turns without a command; check brake, drive and wind, or if it stands, "
     "raise slew_noise_rad",
     "leaning": "the load hangs too far aside; free it, or set the sway sensor's zero",
+    "correction": "the swing or the miss did not shrink under the correction; check the sway "
+    "sensor's sign, the encoder and the rope length",
     "watchdog": "the watchdog restarted the controller; check its supply",
     "exception": "the runtime failed; see stillhook/last_error.txt on the board",
 }
@@ -49,7 +51,7 @@ EXCEPTIONS = {
 # The causes that a failing bus can be behind.
 OF_THE_BUS = ("drive_fault", "feedback", "rope_sensor")
 
-_MOVE_EVENTS = (protocol.STARTED, protocol.ARRIVED, protocol.STOPPED)
+_MOVE_EVENTS = (protocol.STARTED, protocol.ARRIVED, protocol.STOPPED, protocol.CALMING)
 _PLACED_EVENTS = (
     *_MOVE_EVENTS,
     *(protocol.FAULTED, protocol.WAS_RESET, protocol.HOMED, protocol.RECORDING, protocol.RECORDED),
@@ -100,6 +102,9 @@ def status(raw: Fields, info: bytes, details: bytes | None, problem: bytes | Non
         "table_problem": problem.decode(errors="replace") if problem else None,
         "signed_only": bool(flags & protocol.HAS_KEY),
         "sway_sensor": bool(flags & protocol.HAS_SWAY_SENSOR),
+        "correct_slew": bool(flags & protocol.CORRECTS_SLEW),
+        "correct_sway": bool(flags & protocol.CORRECTS_SWAY),
+        "table_lacks_gains": bool(flags & protocol.LACKS_GAINS),
         "moves": raw["moves"],
         "uptime_s": raw["uptime"] / TICKS_PER_S,
         "dropped_frames": raw["dropped"],

@@ -77,10 +77,15 @@ class Watched(Controller):
     wants_steadying = False
 
     def _start(
-        self, source: "Source", limits: "Limits", period_ms: int, target: "int | None"
+        self,
+        source: "Source",
+        limits: "Limits",
+        period_ms: int,
+        target: "int | None",
+        event: int = protocol.STARTED,
     ) -> None:
         try:
-            super()._start(source, limits, period_ms, target)
+            super()._start(source, limits, period_ms, target, event)
         except Refusal as refusal:
             self.wants_steadying = refusal.name == "sway_at_start"
             raise

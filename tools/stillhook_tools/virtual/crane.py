@@ -21,7 +21,7 @@ from stillhook.errors import StillhookError
 from stillhook.files import write_atomically
 from stillhook.run import Run
 from stillhook.simulation.simulator import SimulatedCrane
-from stillhook_tools.board.settings import limit_settings
+from stillhook_tools.board.settings import correction_notes, limit_settings
 from stillhook_tools.virtual import board as wire
 from stillhook_tools.virtual.interpreter import UNIX_HEAP_KIB, find_interpreter
 from stillhook_tools.virtual.plant import BuiltInPlant, Plant
@@ -29,13 +29,14 @@ from stillhook_tools.virtual.plant import BuiltInPlant, Plant
 HISTORY_TICKS = 20 * 3600
 START_S = 60.0
 NOTICEABLE_SWING_RAD = 1e-4
-MAX_READING = 1000.0
+MAX_READING, MAX_SWING_RAD = 1000.0, 0.5
 _LOG = logging.getLogger(__name__)
 
 
 class VirtualCrane:
     """Runs inside `with`, behind a serial port at `link`. `speed` makes time run faster.
 
+    Its load starts with a `swing` across the boom, in rad.
     With `rope_m` its rope has that length, which its controller reads unless `rope_sensor` is off.
 
     Its attributes inject faults: `enabled`, `emergency`, `encoder_alive`, `sway_sensor_alive`,
@@ -55,6 +56,7 @@ class VirtualCrane:
         link: str | Path,
         *,
         start: float = 0.0,
+        swing: float = 0.0,
         speed: float = 1.0,
         store: str | Path | None = None,
         key: bytes | None = None,
@@ -69,11 +71,19 @@ class VirtualCrane:
         self.emergency = self.drive_fault = self.jammed = False
         self.hang_ms = 0
         self._config, self._speed, self._store, self._key = config, speed, store, key
-        if plant is not None and (start or rope_m is not None):
-            raise StillhookError("a plant has its own slew and rope; leave out start and rope_m")
+        if plant is not None and (start or swing or rope_m is not None):
+            raise StillhookError(
+                "a plant has its own slew and rope; leave out start, swing and rope_m"
+            )
+        if not abs(swing) <= MAX_SWING_RAD:
+            raise StillhookError(
+                f"cannot simulate a swing of {swing} rad; give {MAX_SWING_RAD} or less"
+            )
         self._say, self._error = say, ""
         self._plant = (
-            BuiltInPlant(SimulatedCrane.from_config(config), start) if plant is None else plant
+            BuiltInPlant(SimulatedCrane.from_config(config), start, swing)
+            if plant is None
+            else plant
         )
         has_rope = hasattr(plant, "rope_m") or rope_m is not None
         self._has_rope_sensor = rope_sensor and has_rope
@@ -85,6 +95,8 @@ class VirtualCrane:
     def __enter__(self) -> Self:
         if sys.platform == "win32":
             raise StillhookError("the virtual crane needs a pseudo-terminal; run it under WSL")
+        for note in correction_notes(self._config):
+            self._say(note)
         with ExitStack() as stack:
             self._launch(stack)
             self._resources = stack.pop_all()

@@ -23,8 +23,9 @@ class Plant(Protocol):
 class BuiltInPlant:
     """The crane of `[simulation]`."""
 
-    def __init__(self, crane: SimulatedCrane, slew: float) -> None:
+    def __init__(self, crane: SimulatedCrane, slew: float, swing: float = 0.0) -> None:
         self._state, self._random = CraneState(crane, slew, 0), np.random.default_rng(0)
+        self._state.pull(1j * swing)
         self._noise = np.array([crane.sway_noise_rad, crane.sway_noise_rad, crane.slew_noise_rad])
 
     @property

@@ -1,0 +1,145 @@
+"""A table move or a calming, with the correction added, as a source of commands."""
+
+from stillhook_edge.arithmetic import clamp
+from stillhook_edge.motion.swing import TANGENTIAL
+from stillhook_shared.feedback import AHEAD, BIAS, SLEW, STEP_LIMIT, STILL, SWAY_MISS, ZERO, Law
+from stillhook_shared.protocol import CORRECTION
+from stillhook_shared.table import TICK_MS, TICKS_PER_S
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from stillhook_edge.devices.readings import Readings
+    from stillhook_edge.hints import Source
+    from stillhook_edge.motion.gate import Gate
+    from stillhook_edge.motion.standstill import Standstill
+    from stillhook_edge.settings import Settings
+    from stillhook_shared.hints import Steps
+    from stillhook_shared.table import Sheet, Table
+
+# One part in this many of the table's speed: the most of a correction, and of a drive's error.
+SPEED_PARTS, BIAS_PARTS = 4, 16
+# It may slew by a part in this many of the plan's way, beside twice the following error.
+WAY_PARTS = 10
+# The swing may differ from the plan by 5/4 of that at the start, and by a part in this many of the
+# table's sway limit: once the plan has begun, and before.
+MOVE_GROWTH_PARTS, REST_GROWTH_PARTS = 4, 12
+# In tenths of a period: how long a swinging load may hold the plan back; how long the correction
+# may go on after the plan; and that with a swinging load, or a boom that is well off its target.
+LONGEST_LEAD, SHORT_TAIL, LONG_TAIL = 15, 8, 80
+LANDED_URAD, WELL_OFF = 250, 3
+
+
+class Correction:
+    """Where the crane does not answer as it should, this has the gate call for a stop.
+
+    With a swinging load the plan waits until half of the swing is gone. The turning boom would
+    make that a swing along itself, and the move's own sway would hide a wrong sensor for too long.
+    """
+
+    def __init__(self, plan: "Source | None", gate: "Gate", readings: "Readings") -> None:
+        self._law, self._plan, self._gate, self._readings = Law(), plan, gate, readings
+        self._planned = self._applied = self._sum = self._way = self._ticks = 0
+        self._reading = self._unchanged = self._swing_then = self._settled = self._miss = 0
+        self._failed, self._ending = False, False
+        self.remaining = 1
+
+    def prepare(
+        self, settings: "Settings", table: "Table", sheet: "Sheet", rest: "Standstill"
+    ) -> "Steps":
+        """Load the gains and set the bounds. Without a plan, the encoder is always used."""
+        by_slew = settings.correct_slew or not self._plan
+        yield from self._law.load(sheet.correction(), by_slew, settings.correct_sway)
+        head, self._period = self._law.head, rest.period_ms // TICK_MS
+        self._law.x[ZERO], self._still = rest.watch.lean(TANGENTIAL), head[STILL]
+        self._start, self._speed = rest.slew, settings.speed
+        self._step = min(settings.step, head[STEP_LIMIT] or settings.step)
+        self._most, self._most_bias = (table.speed_urad_s // n for n in (SPEED_PARTS, BIAS_PARTS))
+        self._swing = swing = rest.swing if self._law.by_sway else 0
+        self._growth = table.sway_urad // REST_GROWTH_PARTS
+        self._move_growth = table.sway_urad // MOVE_GROWTH_PARTS
+        self._loose = 2 * settings.following_error + 2 * swing
+        self._landed = max(LANDED_URAD, settings.slew_noise // 2)
+        swinging = swing > settings.sway_at_start // 2
+        self._lead = self._period * LONGEST_LEAD // 10 if swinging and self._plan else 0
+        tail = LONG_TAIL if swinging or not self._plan else SHORT_TAIL
+        self._spare = self._period * (LONG_TAIL - tail) // 10
+        planned = self._plan.remaining if self._plan else 0
+        self.remaining = self._lead + planned + self._period * tail // 10
+
+    def next(self) -> int:
+        gate, law, plan, readings = self._gate, self._law, self._plan, self._readings
+        slew = gate.as_commands.of(readings.slew - self._start)
+        wanted = law.next(self._planned, self._applied, slew, readings.tangential)
+        x, swing = law.x, law.swing(0)
+        gate.bias = x[BIAS] = clamp(x[BIAS], -self._most_bias, self._most_bias)
+        self._ticks += 1
+        most = self._most
+        if self._lead:
+            halved = 2 * swing < self._swing and 2 * self._ticks > self._period
+            self._lead = 0 if halved else self._lead - 1
+            self._watch_sensor(swing)
+        elif plan and plan.remaining:
+            self._planned, self._growth = plan.next(), self._move_growth
+            self._way += abs(self._planned) // (TICKS_PER_S * WAY_PARTS)
+        else:
+            most = self._after_plan(swing)
+        self.remaining -= 1
+
+        command = clamp(self._planned + clamp(wanted, -most, most), -self._speed, self._speed)
+        command = gate.inside_travel(
+            clamp(command, gate.command - self._step, gate.command + self._step)
+        )
+        self._applied = command - self._planned
+        self._sum += self._applied
+        too_far = abs(self._sum) // TICKS_PER_S > self._way + self._loose
+        self._failed = self._failed or too_far or (law.by_sway and self._grows(swing))
+        if self._failed:
+            gate.halting = CORRECTION
+        if self._ending or self.remaining <= 0:
+            self.remaining = int(command != 0)
+        return command
+
+    def _after_plan(self, swing: int) -> int:
+        """Decide whether to go on. Returns the largest correction, which fades to nothing."""
+        law, x = self._law, self._law.x
+        if self._plan:
+            self._plan, self._planned = None, 0
+            if law.by_sway:
+                law.aim_at_rest()
+        still = swing + law.swing(1) + law.swing(2) <= self._still
+        miss = abs(x[SLEW] + x[AHEAD])
+        if miss > WELL_OFF * self._landed and 3 * self.remaining < self._period:
+            self.remaining, self._spare = self.remaining + self._spare, 0
+        self._settled = self._settled + 1 if still and miss <= self._landed else 0
+        if self._settled > self._period // 16 and self._ticks > self._period // 2:
+            self._ending = True
+        if law.by_sway:
+            self._watch_sensor(swing)
+        if self._ending:
+            return 0
+        # By the end, at least half of a swing must be gone.
+        if (
+            self.remaining == 1
+            and law.by_sway
+            and 2 * swing > self._swing + self._swing // 4 + self._growth
+        ):
+            self._failed = True
+        return min(self._most, (self.remaining - 1) * (self._step // 4))
+
+    def _grows(self, swing: int) -> bool:
+        """A swing at a wrong period shows only in the observer's miss. Under a flipped sensor,
+        what no command explains grows twice as quickly as the swing."""
+        law, most = self._law, self._swing + self._swing // 4 + self._growth
+        self._miss += abs(law.x[SWAY_MISS]) - self._miss >> 2
+        if swing > most or self._miss > most:
+            return True
+        return swing > most - self._growth and law.unexplained() > most
+
+    def _watch_sensor(self, swing: int) -> None:
+        """A reading that stays put for a third of a period cannot be of a load that swings."""
+        reading = self._readings.tangential
+        if abs(reading - self._reading) > self._swing_then // 12:
+            self._reading, self._swing_then, self._unchanged = reading, swing, 0
+        self._unchanged += 1
+        if 3 * self._unchanged > self._period and self._swing_then > 6 * self._still:
+            self._failed = True
