@@ -21,6 +21,16 @@ from stillhook_shared.table import Table
 __all__ = ["make_config", "plain_sheet", "plain_table"]
 
 FIXTURES = Path(__file__).parent / "fixtures"
+JIB = {
+    "crane": {"rope_length_m": 4.0, "tip_radius_m": 7.0},
+    "limits": {
+        "speed_rad_s": 0.12,
+        "acceleration_rad_s2": 0.05,
+        "sway_rad": 0.05,
+        "residual_sway_rad": 0.003,
+    },
+    "grid": {"from_deg": -45, "to_deg": 45, "step_deg": 30},
+}
 TOWER = {
     "crane": {"rope_length_m": 20.0, "tip_radius_m": 35.0},
     "limits": {

@@ -11,7 +11,7 @@ from stillhook_edge.link.server import Server
 from stillhook_edge.loop import Loop
 from stillhook_edge.settings import Settings, whole
 from stillhook_edge.storage.store import Store
-from stillhook_shared import protocol
+from stillhook_shared import const, protocol
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from stillhook_edge.hints import Clock, LinkPort
 
 FOLDER = "stillhook"
-CRASH_PAUSE_MS = 1500
+_CRASH_PAUSE_MS = const(1500)
 CONSOLE_MARK = "console"
 CRASH_MARK = "crash"
 # RP2040 restarts through its watchdog, so `install` marks its own restart as planned.
@@ -58,12 +58,16 @@ def assemble(
     sensors = wire_sensors(machine, values)
     store = Store(folder, Settings(values))
     controller = Controller(store, drive, sensors)
+    if "stick" in values or "panel" in values or "plc" in values:
+        from stillhook_edge.stations.wiring import wire_desk
+
+        controller.desk = wire_desk(machine, controller, values)
     planned = _take_mark(folder, INSTALLED_MARK)
     if _take_mark(folder, CRASH_MARK):
         controller.restarted_by(protocol.EXCEPTION)
         # The only way in for `install`, should the runtime crash at every start.
         micropython.kbd_intr(3)
-        clock.sleep_ms(CRASH_PAUSE_MS)
+        clock.sleep_ms(_CRASH_PAUSE_MS)
         micropython.kbd_intr(-1)
     elif machine.reset_cause() == machine.WDT_RESET and not planned:
         controller.restarted_by(protocol.WATCHDOG)

@@ -2,41 +2,39 @@
 
 from stillhook_edge.devices.readings import Readings
 from stillhook_edge.motion.braking import Braking
-from stillhook_edge.motion.gate import Gate, Limits, hoisted
+from stillhook_edge.motion.gate import Gate, Limits
 from stillhook_edge.motion.recorder import Recorder
-from stillhook_edge.motion.route import Route
 from stillhook_edge.motion.standstill import Standstill
+from stillhook_edge.orders import Orders
 from stillhook_edge.storage.health import Health
 from stillhook_edge.storage.journal import Journal
 from stillhook_edge.storage.last_fault import LastFault
 from stillhook_edge.storage.update import Update
-from stillhook_shared import protocol
-from stillhook_shared.protocol import FAULT, IDLE, MOVING, NO_TABLE, STOPPING, UPDATING
+from stillhook_shared import const, protocol
+from stillhook_shared.protocol import FAULT, IDLE, LINK, MOVING, NO_TABLE, STOPPING, UPDATING
 from stillhook_shared.refusal import Refusal, degrees
-from stillhook_shared.table import MAX_TICKS
-from stillhook_shared.table.lookup import require_inside, sheet_for
+from stillhook_shared.stopping import commands_to_rest
+from stillhook_shared.table import TICKS_PER_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Generator
-
     from stillhook_edge.hints import Device, Drive, Source
+    from stillhook_edge.motion.jog import Jog
+    from stillhook_edge.stations.desk import Desk
     from stillhook_edge.storage.store import Store
-    from stillhook_shared.hints import Steps
-    from stillhook_shared.table import Sheet, Table
 
 TRANSITIONS = {
     NO_TABLE: (MOVING, UPDATING, FAULT),
     IDLE: (MOVING, UPDATING, FAULT),
     MOVING: (STOPPING, IDLE, NO_TABLE, FAULT),
-    STOPPING: (IDLE, NO_TABLE, FAULT),
+    STOPPING: (MOVING, IDLE, NO_TABLE, FAULT),
     FAULT: (IDLE, NO_TABLE, UPDATING),
     UPDATING: (IDLE, NO_TABLE, FAULT),
 }
 
-HALF_TURN_URAD = 3_141_593
+_HALF_TURN_URAD = const(3_141_593)
 # By then a drive on the slowest bus has had all its control words, and every register is read.
-WAKING_TICKS = 20
+_WAKING_TICKS = const(20)
 
 
 def refusal_for(cause: int) -> Refusal:
@@ -44,10 +42,14 @@ def refusal_for(cause: int) -> Refusal:
 
 
 class Controller:
-    """Requests come between ticks and raise Refusal. `tick` never allocates."""
+    """Requests come between ticks and raise Refusal. `tick` never allocates.
+
+    Whoever takes the steps of a request holds `preparing` meanwhile. `owner` commands the latest
+    motion, and `stops` counts the requests to stop.
+    """
 
     _source: "Source"
-    _braking: Braking
+    braking: Braking
 
     def __init__(self, store: "Store", drive: "Drive", sensors: "tuple[Device, ...]" = ()) -> None:
         self.store = store
@@ -64,13 +66,12 @@ class Controller:
         self.state = NO_TABLE
         self.homed = not self.settings.needs_homing
         self.update: Update | None = None
-        self.moves = self.target = self.outcome = 0
-        self._route = Route(self.settings.slew_noise)
+        self.desk: Desk | None = None
+        self.hand: Jog | None = None
+        self.moves = self.target = self.outcome = self.stops = self._stops_then = 0
+        self.owner, self.preparing, self.aimed = protocol.NOBODY, False, False
+        self.orders = Orders(self)
         self._watched: object = None
-        if self.settings.correct_slew or self.settings.correct_sway:
-            from stillhook_edge.motion.correction import Correction
-
-            self._correction = Correction
         self._home_offset = self._raw_slew = self._logged_fault = 0
         self._start_up()
 
@@ -90,6 +91,27 @@ class Controller:
         return self.gate.is_open and self._source is self.recorder
 
     @property
+    def jogging(self) -> bool:
+        """Whether a speed is being followed."""
+        return self.state == MOVING and self._source is self.hand and not self.aimed
+
+    @property
+    def driven(self) -> bool:
+        return self.gate.is_open and self._source.remaining > 0
+
+    @property
+    def stopping_way(self) -> int:
+        """About how far the boom would go on if it were stopped now, in microradians."""
+        gate, hand = self.gate, self.hand
+        if not self.driven:
+            way = commands_to_rest(abs(gate.command), self.settings.step) // TICKS_PER_S
+        elif hand and self._source is hand:
+            way = hand.way()
+        else:
+            way = self.braking.way(self._source.remaining)
+        return way + abs(gate.command) // 100 * self.settings.drive_lag_ms // 10
+
+    @property
     def has_slew(self) -> bool:
         return self.homed and self.readings.slew_age_ms <= self.settings.feedback_timeout_ms
 
@@ -103,20 +125,22 @@ class Controller:
         readings.slew += self._home_offset
         if readings.slew_lost:
             self.homed = False
-        if self.state != MOVING:
+        if self.desk:
+            self.desk.tick()
+        if self.state != MOVING or self.owner != LINK or self.jogging:
             readings.host_silent_ms = 0
 
-        driven = gate.is_open and self._source.remaining > 0
+        driven = self.driven
         if not gate.is_open:
             gate.hold(rest)
         elif rest.settled and not driven:
             self._finish()
         gate.output(self._next() if driven else 0, readings)
-        if driven and self._source is not self._braking:
-            self._braking.follow(gate.command)
-            if self.recording:
+        if gate.is_open:
+            self.braking.follow(gate.command)
+            if driven and self._source is self.recorder:
                 self.recorder.log(readings)
-        if gate.halting:
+        if gate.halting and self.state == MOVING:
             self.stop()
         rest.observe(readings, driven or gate.command != 0, gate.armed)
         self.journal.tick()
@@ -128,7 +152,9 @@ class Controller:
         """Between ticks: save a fault, go on with an update. True if more work is waiting."""
         if self.last_fault.unsaved and self._may_write:
             self.last_fault.save_soon(elapsed_ms)
-        update = self.update
+        update, desk = self.update, self.desk
+        if desk and desk.work(elapsed_ms):
+            return True
         if self.state != UPDATING or not update:
             return False
         busy = not update.finished and update.poll(elapsed_ms)
@@ -141,103 +167,76 @@ class Controller:
             self._rest()
         return busy
 
-    def move(self, target: int, rope_mm: "int | None", lead: int = 0, tail: int = 0) -> "Steps":
-        """With ticks of rest before and after it, the move is logged as a test input is."""
-        self._require_ready()
-        if not (0 <= lead <= MAX_TICKS and 0 <= tail <= MAX_TICKS):
-            raise Refusal("malformed_request", "%d ticks before, %d after" % (lead, tail))
-        table = self._table()
-        sheet = self._sheet(table, rope_mm)
-        yield
-        limits = Limits(self.settings, table, (sheet.rope_min_mm, sheet.rope_max_mm))
-        require_inside(table, "target", target)
-        low, high = limits.low + 2 * self.gate.clearance, limits.high - 2 * self.gate.clearance
-        if not low <= target <= high:
-            raise Refusal(
-                "outside_travel",
-                "the target, %s, is outside the board's travel less a clearance, %s to %s"
-                % (degrees(target), degrees(low), degrees(high)),
-            )
-        yield from self._route.start(table, sheet, self.standstill.slew, target)
-        source: Source = self._route
-        if lead or tail:
-            self.recorder.begin(lead + source.remaining + tail, source, lead)
-            source = self.recorder
-        elif (self.settings.correct_slew or self.settings.correct_sway) and sheet.has_correction:
-            source = yield from self._corrected(table, sheet, limits, source)
-        self._start(source, limits, sheet.swing_period_ms, target)
+    def take_over(self, owner: int, target: "int | None") -> str:
+        """In a motion: go to a new target, or with None follow a speed from now on.
 
-    def calm(self, rope_mm: "int | None") -> "Steps":
-        """Take out the swing across the boom, and bring the boom back to where it stands."""
-        self._require_ready()
-        if not self.settings.correct_sway:
-            raise Refusal("not_corrected", "set correct_sway in [controller], and install again")
-        table = self._table()
-        sheet = self._sheet(table, rope_mm)
-        if not sheet.has_correction:
-            raise Refusal("no_gains", "the table has no gains for this rope; build it again")
-        yield
-        limits = Limits(self.settings, table, (sheet.rope_min_mm, sheet.rope_max_mm))
-        source = yield from self._corrected(table, sheet, limits, None)
-        limits.for_any_swing(self.standstill.swing)
-        self._start(source, limits, sheet.swing_period_ms, self.standstill.slew, protocol.CALMING)
+        This allocates nothing, so it returns the name of its refusal, if there is one. With
+        `stopping`, the motion cannot be joined and has been stopped: ask again at rest.
+        """
+        hand, gate = self.hand, self.gate
+        if not gate.is_open or gate.halting or (owner < self.owner and self.driven):
+            return "busy"
+        logged = self._source is self.recorder
+        if (logged and owner == self.owner) or (target is not None and not self.driven):
+            return "busy"
+        if logged or not hand or (target is not None and hand.is_slow):
+            if self.state == MOVING:
+                self._brake()
+            return "stopping"
+        if target is not None and not hand.reaches(target):
+            return "outside_grid"
+        hand.take_over(self.braking, target)
+        self._source = hand
+        self._begin(target, protocol.JOGGING if target is None else protocol.STARTED, owner)
+        return ""
 
-    def _corrected(
-        self, table: "Table", sheet: "Sheet", limits: Limits, plan: "Source | None"
-    ) -> "Generator[None, None, Source]":
-        settings, rest = self.settings, self.standstill
-        rest.expect(sheet.swing_period_ms)
-        swinging = settings.correct_sway and (not plan or rest.swing > settings.sway_at_start)
-        if swinging and not rest.watch.whole(rest.period_ms):
-            raise Refusal("watching", "the board has yet to see a whole swing; ask again")
-        source = self._correction(plan, self.gate, self.readings)
-        yield from source.prepare(settings, table, sheet, rest)
-        limits.for_correction(settings, table)
-        return source
-
-    def record(self, ticks: int, period_ms: int, commands: bytearray) -> "Steps":
-        """Play what the host streams, within the board's limits. The period shapes a stop."""
-        self._require_ready()
-        if not (0 < ticks <= MAX_TICKS and 200 <= period_ms <= 60_000):
-            raise Refusal("malformed_request", "%d ticks, a period of %d ms" % (ticks, period_ms))
-        self.recorder.begin(ticks)
-        self.recorder.offer(0, commands, 0, len(commands) // 4)
-        yield
-        self._start(self.recorder, Limits(self.settings, None), period_ms, None, protocol.RECORDING)
-
-    def _start(
+    def start(
         self,
         source: "Source",
         limits: Limits,
         period_ms: int,
         target: "int | None",
-        event: int = protocol.STARTED,
+        event: int,
+        owner: int,
     ) -> None:
         """Open the gate for a motion, which begins on the next tick."""
         rest = self.standstill
+        if self.stops != self._stops_then:
+            raise Refusal("stopped", "a stop came while the motion was being prepared")
         rest.expect(period_ms)
-        if rest.watching:
+        if rest.watching and source is not self.hand:
             raise Refusal(
                 "watching", "the board has yet to see half a swing of the load; ask again"
             )
         cause = self.gate.open(limits, rest, self.readings)
         if cause:
             raise refusal_for(cause)
-        self._source, self._braking = source, Braking(self.gate, period_ms, limits.step, target)
-        self.moves, self.outcome = self.moves + 1, protocol.STARTED
-        self.target = rest.slew if target is None else target
+        self._source, self.braking = source, Braking(self.gate, period_ms, limits.step, target)
+        self._begin(target, event, owner)
+
+    def _begin(self, target: "int | None", event: int, owner: int) -> None:
+        slew = self.standstill.slew
+        self.moves, self.outcome, self.owner = self.moves + 1, protocol.STARTED, owner
+        self.target, self.aimed = slew if target is None else target, target is not None
         self.readings.host_silent_ms = 0
-        self.journal.add(event, 0, rest.slew, self.target)
+        self.journal.add(event, 0, slew, self.target)
         self._enter(MOVING)
 
     def stop(self, now: bool = False) -> None:
         """Shape a stop, or `now` take the quickest ramp, also in place of a shaped stop."""
-        if self.state == MOVING:
-            self._braking.begin(self._source.remaining)
-            self._source = self._braking
-            self._enter(STOPPING)
-        if self.state == STOPPING and now:
-            self._braking.hurry()
+        self.stops += 1
+        if self.state == MOVING or (self.state == STOPPING and now):
+            self._brake(now)
+
+    def _brake(self, now: bool = False) -> None:
+        if self.hand and self._source is self.hand and not now:
+            self.hand.wind_down()
+        else:
+            self.braking.begin(self._source.remaining)
+            self._source = self.braking
+        if now:
+            self.braking.hurry()
+        self._enter(STOPPING)
 
     def restarted_by(self, cause: int) -> None:
         """At start-up. This takes the place of a fault from before the restart."""
@@ -265,7 +264,11 @@ class Controller:
         settings, rest = self.settings, self.standstill
         if not settings.needs_homing:
             raise Refusal("absolute_encoder", "this board reads the slew itself and needs no home")
-        if not settings.travel_min - HALF_TURN_URAD <= slew <= settings.travel_max + HALF_TURN_URAD:
+        if (
+            not settings.travel_min - _HALF_TURN_URAD
+            <= slew
+            <= settings.travel_max + _HALF_TURN_URAD
+        ):
             raise Refusal(
                 "outside_travel", "%s is over half a turn from the travel" % degrees(slew)
             )
@@ -284,40 +287,22 @@ class Controller:
         if self.checking:
             raise Refusal("busy", "the board has just started and is checking its tables; wait")
 
-    def _require_ready(self) -> None:
+    def require_ready(self) -> None:
+        self._stops_then = self.stops
         self.require_checked()
         if self.state == FAULT:
             name = protocol.name_of(protocol.CAUSES, self.gate.fault)
             raise Refusal("fault", "the fault %s is latched; clear its cause, then reset" % name)
         if self.state == UPDATING or self.in_motion:
             raise Refusal("busy", "the controller is moving or updating; wait or stop it")
+        self.hand = None
         cause = self.gate.unready(self.readings)
-        if cause and self.journal.uptime < WAKING_TICKS:
+        if cause and self.journal.uptime < _WAKING_TICKS:
             raise Refusal("watching", "the board has yet to hear from its devices; ask again")
         if cause:
             raise refusal_for(cause)
         if not self.homed:
             raise Refusal("not_homed", "the slew is unknown since start-up; run stillhook home")
-
-    def _table(self) -> "Table":
-        if not self.store.active:
-            problem = self.store.problem
-            detail = "its table was refused as " + problem if problem else "flash one"
-            raise Refusal("no_table", "the board has no table; " + detail)
-        return self.store.active.table
-
-    def _sheet(self, table: "Table", rope_mm: "int | None") -> "Sheet":
-        """A length that the host gives must agree with the sensor, where there is one."""
-        settings, measured = self.settings, self.readings.rope_mm
-        sensed = settings.has_rope_sensor
-        sheet = table.sheets[sheet_for(table, measured if sensed and rope_mm is None else rope_mm)]
-        if sensed and hoisted(
-            measured, (sheet.rope_min_mm, sheet.rope_max_mm), settings.rope_noise_mm
-        ):
-            raise Refusal(
-                "rope_mismatch", "the sensor reads %g m; leave out --rope" % (measured / 1000)
-            )
-        return sheet
 
     def _next(self) -> int:
         try:
@@ -335,11 +320,12 @@ class Controller:
 
     def _finish(self) -> None:
         arriving = self.state == MOVING
-        moved = arriving and (self._source is not self.recorder or self.recorder.move is not None)
-        self.gate.finish(self.standstill, self.target if moved else None)
+        self.gate.finish(self.standstill, self.target if arriving and self.aimed else None)
         if not self.gate.fault:
             self.outcome = protocol.ARRIVED if arriving else protocol.STOPPED
-            event = protocol.RECORDED if arriving and not moved else self.outcome
+            event = self.outcome
+            if arriving and not self.aimed:
+                event = protocol.RECORDED if self._source is self.recorder else protocol.STOPPED
             self.journal.add(event, 0, self.standstill.slew, self.target)
             self._rest()
 

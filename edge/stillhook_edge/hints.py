@@ -43,6 +43,13 @@ class LinkPort(Protocol):
         """Go on after `sent` bytes, and return how many are dealt with now."""
 
 
+class Registers(Protocol):
+    """Who stands behind a Modbus server's words."""
+
+    def written(self, first: int, /) -> None: ...
+    def reading(self) -> None: ...
+
+
 class Clock(Protocol):
     """MicroPython's `time`."""
 

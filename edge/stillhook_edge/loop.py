@@ -1,7 +1,7 @@
 """Keep the 20 Hz deadlines, and do all else in the time between them."""
 
 from stillhook_edge import collect_after
-from stillhook_shared import protocol
+from stillhook_shared import const, protocol
 from stillhook_shared.table import TICK_MS
 
 TYPE_CHECKING = False
@@ -10,9 +10,11 @@ if TYPE_CHECKING:
     from stillhook_edge.hints import Clock, Watchdog
     from stillhook_edge.link.server import Server
 
-# Other work comes in steps that take a Pico under STEP_MS, so none starts closer to a deadline. A
-# slice takes steps for SLICE_MS, or this many, before the devices are polled again.
-STEP_MS, SLICE_MS, SLICE_STEPS = 5, 2, 16
+# Other work comes in steps that take a Pico under _STEP_MS, so none starts closer to a deadline. A
+# slice takes steps for _SLICE_MS, or this many, before the devices are polled again.
+_STEP_MS = const(5)
+_SLICE_MS = const(2)
+_SLICE_STEPS = const(16)
 _TURNS = ((False, True), (True, False))
 
 
@@ -64,12 +66,12 @@ class Loop:
     def _slice(self) -> bool:
         """The link and the work on storage take turns. False if neither did anything."""
         clock, began, done = self._clock, self._then, False
-        latest = min(SLICE_MS, 1 - STEP_MS - self._overdue_ms)
+        latest = min(_SLICE_MS, 1 - _STEP_MS - self._overdue_ms)
         self._links_turn = link_first = not self._links_turn
         for link in _TURNS[link_first]:
-            for _ in range(SLICE_STEPS):
+            for _ in range(_SLICE_STEPS):
                 if clock.ticks_diff(clock.ticks_ms(), began) >= latest:
-                    return done or latest == SLICE_MS
+                    return done or latest == _SLICE_MS
                 if not (self._serve() if link else self._work()):
                     break
                 done = True

@@ -18,6 +18,7 @@ from stillhook.fastest import plan_sheet
 from stillhook.fastest.advice import advise, require_support
 from stillhook.fastest.search import Unreachable
 from stillhook.files import refuse_overwrite, write_atomically
+from stillhook.joystick import design_shaper
 from stillhook.paper.pair_sheet import plan_pairs
 from stillhook.parallel.workers import Progress, Workers, quiet
 from stillhook.recordings import recording_paths
@@ -71,7 +72,11 @@ def _table(config: Config, workers: Workers, reuse_model: bool) -> bytes:
         )
 
     sheets = [
-        replace(sheet, correction=design_correction(envelope, config.limits))
+        replace(
+            sheet,
+            correction=design_correction(envelope, config.limits),
+            shaper=design_shaper(envelope, config.limits),
+        )
         for sheet, (*_, envelope) in zip(sheets, bands, strict=True)
     ]
 

@@ -2,6 +2,7 @@
 
 from array import array
 
+from stillhook_shared import const
 from stillhook_shared.table import ESCAPE
 from stillhook_shared.table.lookup import ONE, WEIGHT_BITS, pick
 from stillhook_shared.table.unpack import malformed
@@ -11,8 +12,9 @@ if TYPE_CHECKING:
     from stillhook_shared.hints import File
     from stillhook_shared.table import Sheet, Table
 
-_BUFFER_BYTES = 64
-_LONGEST_CODE, _LARGEST = 3, 32767
+_BUFFER_BYTES = const(64)
+_LONGEST_CODE = const(3)
+_LARGEST = const(32767)
 
 
 class Cursor:

@@ -3,6 +3,8 @@
 docs/table-format.md specifies the numbers. A tick allocates nothing.
 """
 
+from stillhook_shared import const
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -12,7 +14,7 @@ TOP, OFFSET, FLOOR, RAMP, SHIFT, FORWARD = range(6)
 BACKWARD = FORWARD + POINTS
 NUMBERS = BACKWARD + POINTS
 PART_BITS = 8
-_MOST_OWED = 1 << 26
+_MOST_OWED = const(1 << 26)
 
 
 class Output:

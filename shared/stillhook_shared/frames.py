@@ -7,12 +7,14 @@ board can keep a deadline between two of them.
 import binascii
 from array import array
 
-MAX_FRAME = 240
-CRC_BYTES = 4
-MAX_BODY = MAX_FRAME - CRC_BYTES
-_BLOCK = 16
+from stillhook_shared import const
+
+_MAX_FRAME = const(240)
+_CRC_BYTES = const(4)
+MAX_BODY = _MAX_FRAME - _CRC_BYTES
+_BLOCK = const(16)
 # The CRC of any bytes that end in their own CRC.
-_RESIDUE = 0x2144DF1C
+_RESIDUE = const(0x2144DF1C)
 
 # A board allocates integers from 2**30 up, so the CRC is kept as its low byte and the upper three.
 _LOW, _UPPER = bytearray(256), array("i", bytes(1024))
@@ -30,7 +32,7 @@ def _append_crc(data: bytearray, length: int) -> bool:
         low = upper & 0xFF ^ lows[index]
         upper = upper >> 8 ^ uppers[index]
     same = True
-    for position in range(length, length + CRC_BYTES):
+    for position in range(length, length + _CRC_BYTES):
         same = same and data[position] == low ^ 0xFF
         data[position] = low ^ 0xFF
         low, upper = upper & 0xFF, upper >> 8
@@ -41,8 +43,8 @@ class Encoder:
     """Fill `body`, then send what `encode` returns, which is `seal` and then `stuff`."""
 
     def __init__(self) -> None:
-        self.body = bytearray(MAX_FRAME)
-        self._wire = bytearray(MAX_FRAME + _BLOCK)
+        self.body = bytearray(_MAX_FRAME)
+        self._wire = bytearray(_MAX_FRAME + _BLOCK)
         whole = memoryview(self._wire)
         # Slicing allocates, so frames are padded with delimiters to one of a few lengths.
         self._views = [whole[:end] for end in range(_BLOCK, len(whole) + 1, _BLOCK)]
@@ -56,7 +58,7 @@ class Encoder:
 
     def stuff(self, length: int) -> memoryview:
         body, wire = self.body, self._wire
-        marker, end = 1, length + CRC_BYTES + 2
+        marker, end = 1, length + _CRC_BYTES + 2
         for position in range(2, end):
             byte = body[position - 2]
             if byte:
@@ -78,7 +80,7 @@ class Decoder:
     """
 
     def __init__(self) -> None:
-        self.body = bytearray(MAX_FRAME + 1)
+        self.body = bytearray(_MAX_FRAME + 1)
         self.ended = False
         self.dropped = self._first = 0
         self._length = -1
@@ -93,7 +95,7 @@ class Decoder:
     def scan(self, data: bytearray, start: int, end: int, may_allocate: bool = False) -> int:
         """Take bytes up to the end of a frame. Returns the place of the first that is not taken."""
         body, length = self.body, self._length
-        if may_allocate and 0 <= length <= MAX_FRAME - end and data.find(b"\0", start, end) < 0:
+        if may_allocate and 0 <= length <= _MAX_FRAME - end and data.find(b"\0", start, end) < 0:
             self._length += end - start
             body[length : self._length] = data[start:end]
             return end
@@ -105,7 +107,7 @@ class Decoder:
             elif not byte:
                 self._length, self.ended = length, True
                 return position + 1
-            elif length <= MAX_FRAME:
+            elif length <= _MAX_FRAME:
                 body[length] = byte
                 length += 1
         self._length = length
@@ -114,7 +116,7 @@ class Decoder:
     def lacks(self, opening: bytes, length: int) -> int:
         """The bytes still to come of a body this long, if the frame so far has this opening."""
         begun = self._length >= len(opening) and self.body[: len(opening)] == opening
-        return max(length + CRC_BYTES - self._length, 0) if begun else 0
+        return max(length + _CRC_BYTES - self._length, 0) if begun else 0
 
     def finish(self, may_allocate: bool = False) -> int:
         """The length of `body`, or 0 if the frame is damaged."""
@@ -123,7 +125,7 @@ class Decoder:
         while marker < end:
             step, body[marker] = body[marker], 0
             marker += step
-        length = end - CRC_BYTES
+        length = end - _CRC_BYTES
         if marker == end and 0 < length <= MAX_BODY:
             if may_allocate and binascii.crc32(body[:end]) == _RESIDUE:
                 return length

@@ -10,9 +10,11 @@ HEADER_BYTES = 6
 MAX_PAYLOAD = MAX_BODY - HEADER_BYTES
 MAX_NUMBER = (1 << 30) - 1
 
-STATUS, INFO, JOURNAL, STOP, CHUNK, COMMIT, SAMPLES, DETAILS, PROBLEM = range(1, 10)
+STATUS, INFO, JOURNAL, STOP, CHUNK, COMMIT, SAMPLES, DETAILS, PROBLEM, STEER = range(1, 11)
 # These begin with the ticket of the latest status, which is good for one request.
 MOVE, RESET, HOME, BEGIN, ROLLBACK, CONSOLE, RECORD, LOGGED_MOVE, CALM = range(16, 25)
+# So do these, which are taken in a motion too.
+JOG, REDIRECT = 25, 26
 DONE, REFUSED = 0x80, 0x81
 
 STATUS_LAYOUT = "<BBBBIIiiiIHi"
@@ -20,13 +22,18 @@ STATUS_FIELDS = "state fault flags outcome ticket moves slew command target upti
 AT_REST, HAS_SLEW, ENABLED, EMERGENCY = 1, 2, 4, 8
 DRIVE_UNREADY, TURNING, CHECKING = 16, 32, 64
 
-DETAILS_LAYOUT = "<BBiiiiiHHIBH"
+DETAILS_LAYOUT = "<BBiiiiiHHIBHBhi"
 DETAILS_FIELDS = (
     "flags last_fault radial tangential radial_lean tangential_lean swing "
-    "worst_tick worst_late free bus_code bus_register"
+    "worst_tick worst_late free bus_code bus_register source stick stopping_way"
 )
 NO_ANSWER = 255
-HAS_SWAY, HAS_SWING, LOAD_STILL = 1, 2, 4
+HAS_SWAY, HAS_SWING, LOAD_STILL, HAS_STICK, DEAD_MAN, SLOW_JOG = 1, 2, 4, 8, 16, 32
+FULL_STICK = 1000
+
+# Who commands a motion. Each may take over from those before it.
+NOBODY, LINK, PLC, PANEL, STICK = range(5)
+SOURCES = "none link plc panel stick"
 
 STOP_NOW = 1
 
@@ -46,10 +53,10 @@ NO_TABLE, IDLE, MOVING, STOPPING, FAULT, UPDATING = range(6)
 STATES = "no_table idle moving stopping fault updating"
 
 BOOTED, STARTED, ARRIVED, STOPPED, FAULTED, WAS_RESET, HOMED, FLASHED, ROLLED_BACK = range(9)
-RECORDING, RECORDED, TABLE_REFUSED, TOOK_PREVIOUS, EARLIER_FAULT, CALMING = range(9, 15)
+RECORDING, RECORDED, TABLE_REFUSED, TOOK_PREVIOUS, EARLIER_FAULT, CALMING, JOGGING = range(9, 16)
 EVENTS = (
     "boot move arrived stopped fault reset home flash rollback "
-    "record recorded table_refused fell_back earlier_fault calm"
+    "record recorded table_refused fell_back earlier_fault calm jog"
 )
 
 (

@@ -10,13 +10,15 @@ is short, the horizon shrinks to fit.
 import math
 from array import array
 
+from stillhook_shared import const
 from stillhook_shared.table import TICK_MS, TICKS_PER_S
 
 # Horizons are counted in these parts of a swing period. Longer ones than tabulated are scaled.
-SLOTS_PER_PERIOD = 24
-_SLOTS = 3 * SLOTS_PER_PERIOD
-_GAIN_BITS = 10
-_HALF_SLOT = round(math.pi / SLOTS_PER_PERIOD * (1 << _GAIN_BITS))
+_SLOTS_PER_PERIOD = const(24)
+_SLOTS = 3 * _SLOTS_PER_PERIOD
+_GAIN_BITS = const(10)
+_HALF_SLOT = round(math.pi / _SLOTS_PER_PERIOD * (1 << _GAIN_BITS))
+_TURN_MS = round(2 * math.pi * TICK_MS * (1 << 15))
 # Without this, a short horizon would chase the last of the swing with any force.
 _LENIENCY = 0.02
 
@@ -28,7 +30,7 @@ def _gains() -> "array[int]":
     """
     gains = array("h")
     for slot in range(_SLOTS + 1):
-        half = math.pi * max(slot, 1) / SLOTS_PER_PERIOD
+        half = math.pi * max(slot, 1) / _SLOTS_PER_PERIOD
         sine, cosine = math.sin(half), math.cos(half)
         cos_squared = half + sine * cosine + _LENIENCY
         skew = 1 / (half - sine * cosine + _LENIENCY)
@@ -61,6 +63,29 @@ def _times(value: int, fraction: int) -> int:
     return ((value >> 8) * fraction + ((value & 0xFF) * fraction >> 8)) >> 7
 
 
+class Phasor:
+    """The swing that changes of speed have caused, in their unit. Its imaginary part is sway."""
+
+    def __init__(self, period_ms: int) -> None:
+        self.real = self.imaginary = 0
+        self.tune(period_ms)
+
+    def tune(self, period_ms: int) -> None:
+        """By series, since floats would allocate."""
+        self.period_ms, self.angle = period_ms, (_TURN_MS + period_ms // 2) // period_ms
+        square = _times(self.angle, self.angle)
+        cube = _times(square, self.angle)
+        fifth = _times(square, cube)
+        self._tangent = (120 * self.angle + 10 * cube + fifth + 120) // 240
+        self._sine = (120 * self.angle - 20 * cube + fifth + 60) // 120
+
+    def turn(self, change: int) -> None:
+        """One tick, by three shears, which keeps its size."""
+        real = self.real + change - _times(self.imaginary, self._tangent)
+        self.imaginary = imaginary = self.imaginary + _times(real, self._sine)
+        self.real = real - _times(imaginary, self._tangent)
+
+
 class Stop:
     """Call `follow` with each command of a motion; then `plan`, and `next` until `command` is 0.
 
@@ -68,39 +93,47 @@ class Stop:
     """
 
     def __init__(self, period_ms: int, step: int) -> None:
-        angle = 2 * math.pi * TICK_MS / period_ms
-        self._angle = round(angle * (1 << 15))
-        self._tangent = round(math.tan(angle / 2) * (1 << 15))
-        self._sine = round(math.sin(angle) * (1 << 15))
-        self._period_ms, self._step = period_ms, step
-        self.command = self._real = self._imaginary = self._peak = self._ticks = self._shift = 0
+        self.swing, self.step = Phasor(period_ms), step
+        self.command = self._peak = self._ticks = self._shift = 0
 
     def follow(self, command: int) -> None:
-        """The phasor turns by three shears, which keeps its size. Its imaginary part is sway."""
-        real = self._real + command - self.command - _times(self._imaginary, self._tangent)
-        self._imaginary = imaginary = self._imaginary + _times(real, self._sine)
-        self._real, self.command = real - _times(imaginary, self._tangent), command
-        self._peak = max(self._peak, abs(imaginary))
+        self.swing.turn(command - self.command)
+        self.command, self._peak = command, max(self._peak, abs(self.swing.imaginary))
 
     def plan(self, ticks_left: int) -> None:
         """Choose the horizon, from the ticks that the motion would still take by itself."""
-        speed, period = abs(self.command), self._period_ms // TICK_MS
-        size = speed + abs(self._real) + abs(self._imaginary)
-        while size >> self._shift >= 1 << 14:
-            self._shift += 1
+        self._ticks = self._horizon(ticks_left)
+
+    def way(self, ticks_left: int, planned: bool) -> int:
+        """About how far it would go with ample room, in microradians."""
+        if not self.command or (planned and not self._ticks):
+            return commands_to_rest(abs(self.command), self.step) // TICKS_PER_S
+        swing, sign = self.swing, -1 if self.command < 0 else 1
+        ticks = self._ticks if planned else self._horizon(ticks_left)
+        shift, slot = self._shift, ticks * TICK_MS * _SLOTS_PER_PERIOD // swing.period_ms
+        at = 5 * min(slot, _SLOTS)
+        more = _GAINS[at + 3] * (swing.real >> shift) + _GAINS[at + 4] * (swing.imaginary >> shift)
+        more = (sign * more >> _GAIN_BITS << shift) // TICKS_PER_S * (swing.period_ms // 314)
+        return abs(self.command) // (2 * TICKS_PER_S) * ticks + max(more, 0)
+
+    def _horizon(self, ticks_left: int) -> int:
+        speed, period = abs(self.command), self.swing.period_ms // TICK_MS
+        real, shift = abs(self.swing.real), 0
+        while speed + real + abs(self.swing.imaginary) >> shift >= 1 << 14:
+            shift += 1
+        self._shift = shift
         # Braking evenly for this long sways the load by 0.8 of what the motion has done so far.
-        swing = max(self._peak, abs(self._real)) >> self._shift
-        gentle = (speed >> self._shift) * period * 2 // (5 * swing + 1)
-        quickest = speed // self._step
-        self._ticks = max(min(gentle, ticks_left), quickest + quickest // 3, period + period // 10)
+        gentle = (speed >> shift) * period * 2 // (5 * (max(self._peak, real) >> shift) + 1)
+        quickest = speed // self.step
+        return max(min(gentle, ticks_left), quickest + quickest // 3, period + period // 10)
 
     def hurry(self, step: int) -> None:
         """From now on, ramp down by `step` with no thought of sway."""
-        self._step, self._ticks = step, 0
+        self.step, self._ticks = step, 0
 
     def next(self, room: int) -> int:
         """The next command. `room` is how far all that are to come may slew, in microradians."""
-        sign, step = -1 if self.command < 0 else 1, self._step
+        sign, step = -1 if self.command < 0 else 1, self.step
         speed = sign * self.command
         brake = min(self._braking(sign, room), step) if self._ticks else step
         speed = max(speed - brake, 0)
@@ -110,14 +143,14 @@ class Stop:
         return self.command
 
     def _braking(self, sign: int, room: int) -> int:
-        shift, gains = self._shift, _GAINS
+        shift, gains, swing = self._shift, _GAINS, self.swing
         speed = sign * self.command >> shift
-        real, imaginary = sign * self._real >> shift, sign * self._imaginary >> shift
-        slot = self._ticks * TICK_MS * SLOTS_PER_PERIOD // self._period_ms
+        real, imaginary = sign * swing.real >> shift, sign * swing.imaginary >> shift
+        slot = self._ticks * TICK_MS * _SLOTS_PER_PERIOD // swing.period_ms
         self._ticks -= 1
 
         # Bisect for the longest horizon that fits, trying the whole one first.
-        room = _times(min(max(room, 0), 1 << 22), self._angle) * TICKS_PER_S >> shift
+        room = _times(min(max(room, 0), 1 << 22), swing.angle) * TICKS_PER_S >> shift
         per_slot, fits, too_long = speed * _HALF_SLOT >> _GAIN_BITS, 1, slot + 1
         while slot > fits:
             at = 5 * min(slot, _SLOTS)
@@ -131,4 +164,4 @@ class Stop:
         index = min(fits, _SLOTS)
         at = 5 * index
         rate = gains[at] * speed + gains[at + 1] * real + gains[at + 2] * imaginary >> _GAIN_BITS
-        return _times(min(max(rate * index // fits << shift, 0), 1 << 22), self._angle)
+        return _times(min(max(rate * index // fits << shift, 0), 1 << 22), swing.angle)

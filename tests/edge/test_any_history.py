@@ -1,4 +1,4 @@
-"""Random cranes, moves, stops, faults and resets, with invariants on the plant's true motion."""
+"""Random cranes, moves, jogs, stops, faults and resets, with invariants on the true motion."""
 
 import contextlib
 import math
@@ -49,7 +49,7 @@ def random_site(folder, chance):
 class History:
     """Acts at random, and checks each tick against what has been asked so far."""
 
-    def __init__(self, folder, seed):
+    def __init__(self, folder, seed, by_hand):
         self.chance = random.Random(seed)
         self.config, self.site = random_site(folder, self.chance)
         self.travel = math.radians(self.config.grid.to_deg) + self.config.limits.overshoot_rad
@@ -57,6 +57,7 @@ class History:
         self.undo, self.seen = {}, set()
         self.may_move = self.locked_out = self.stopping = self.upset = False
         self.target = self.sign = 0
+        self.by_hand = by_hand
 
     def act(self, tick):
         site, chance, controller = self.site, self.chance, self.site.controller
@@ -84,15 +85,32 @@ class History:
                 name = chance.choice(sorted(UPSETS))
                 setattr(site, name, UPSETS[name])
                 self.undo[name], self.upset = tick + chance.choice((1, 5, 40, 200)), True
+            elif self.by_hand and roll > 0.985:
+                self.work_the_stick()
+            elif self.by_hand and roll > 0.983 and controller.in_motion:
+                target = math.radians(chance.uniform(-1, 1) * self.config.grid.to_deg)
+                if controller.state == p.MOVING and not controller.take_over(
+                    p.LINK, round(target * 1e6)
+                ):
+                    self.target, self.sign = target, 0
             elif roll < 0.055 and not (controller.in_motion or controller.last_fault.unsaved):
                 fault = controller.gate.fault
                 site.restart()
                 assert site.controller.gate.fault == fault or site.emergency
 
+    def work_the_stick(self):
+        self.site.stick = self.chance.choice((None, 0, 0, 1, -1, self.chance.uniform(-1, 1)))
+
     def tick(self):
         site, limits, controller = self.site, self.config.limits, self.site.controller
         before, under_way = site.rows[-1][0], controller.outcome == p.STARTED
+        moves = controller.moves
         site.run(1)
+        if controller.moves != moves:
+            assert (controller.owner, bool(site.stick)) == (p.STICK, True)
+            self.may_move, self.stopping, self.sign = True, False, 0
+            self.upset = self.upset * under_way or bool(self.undo)
+        self.stopping |= self.by_hand and controller.state == p.STOPPING
         command, armed, slew, _ = site.rows[-1]
         fault, true_drive = controller.gate.fault, site.state.crane.drive_gain == 1
         self.locked_out |= site.emergency
@@ -111,7 +129,7 @@ class History:
 
         if under_way and controller.outcome != p.STARTED:
             self.seen.add((controller.outcome, fault))
-            if controller.outcome == p.ARRIVED:
+            if controller.outcome == p.ARRIVED and controller.aimed:
                 assert abs(slew - self.target) <= 0.005 + 0.001 + 0.001
             if true_drive and not self.upset:
                 # Plain trapezoids may swing the load too far, but nothing else can go wrong.
@@ -121,11 +139,12 @@ class History:
             self.furthest = max(self.travel, abs(slew) + 0.001 * (abs(slew) > self.travel))
 
 
+@pytest.mark.parametrize("by_hand", [False, True])
 @pytest.mark.parametrize("first", range(0, SEEDS, 10))
-def test_invariants_hold_through_any_history(tmp_path, first):
+def test_invariants_hold_through_any_history(tmp_path, first, by_hand):
     seen = set()
     for seed in range(first, first + 10):
-        history = History(tmp_path, seed)
+        history = History(tmp_path, seed, by_hand)
         for tick in range(TICKS):
             history.act(tick)
             history.tick()

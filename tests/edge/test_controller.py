@@ -117,7 +117,7 @@ def test_a_rotten_profile_never_reaches_the_drive(rig, counts, cause):
 def test_an_unreadable_table_is_a_fault(rig):
     rig.move(523_599)
     rig.run(20)
-    cursor = rig.controller._route._blend._cursors[0]
+    cursor = rig.controller.orders._route._blend._cursors[0]
     cursor._filled, cursor._offset = cursor._index, cursor._end
     assert_ramped_to_a_latched_fault(rig, p.TABLE_READ)
 
@@ -380,3 +380,13 @@ def test_the_log_tells_a_recording_from_a_move(rig):
     finish(rig)
     assert rig.controller.outcome == p.ARRIVED
     assert [name for name, _ in events(rig)] == ["boot", "flash", "record", "recorded"]
+
+
+def test_a_board_without_stations_takes_a_new_target_through_a_stop(rig):
+    rig.move(500_000)
+    rig.run(20)
+    assert rig.ask(p.REDIRECT, struct.pack("<i", 0)).startswith(b"stopping")
+    finish(rig)
+    assert rig.ask(p.REDIRECT, struct.pack("<i", 0)) == b""
+    finish(rig)
+    assert (rig.controller.outcome, rig.inverter.slew) == (p.ARRIVED, pytest.approx(0, abs=200))

@@ -12,7 +12,15 @@ from textwrap import dedent
 
 import pytest
 
-from benchmarks.board import PROGRAMS, WIRING, board_folder, run_on_board, wired
+from benchmarks.board import (
+    CORRECTIONS,
+    PROGRAMS,
+    STATIONS,
+    WIRING,
+    board_folder,
+    run_on_board,
+    wired,
+)
 from benchmarks.controller import fuzz_outcomes
 from benchmarks.slow_board import many_sheets
 from stillhook.tables.drive import curve_numbers
@@ -20,7 +28,12 @@ from stillhook.world.curve import Curve
 from stillhook.world.drive import Drive
 from stillhook_shared import protocol
 from stillhook_tools.board.compiling import BOARD_PACKAGES, compile_into
-from stillhook_tools.virtual.interpreter import BOARD_HEAP_KIB, UNIX_HEAP_KIB
+from stillhook_tools.virtual.interpreter import (
+    BOARD_HEAP_KIB,
+    FULL_BOARD_HEAP_KIB,
+    FULL_UNIX_HEAP_KIB,
+    UNIX_HEAP_KIB,
+)
 from tests.support import make_config, plain_table
 
 HERE = Path(__file__).parent
@@ -107,9 +120,36 @@ def test_the_32_bit_interpreter_agrees_across_a_tick_wrap(tmp_path, saved, on_32
     assert outcome == run_on_board(locked_motions(folder, table)).splitlines()[0]
 
 
-def test_the_heap_that_tests_grant_is_no_more_than_the_boards_budget(folder, saved, on_32_bits):
+def test_jogs_corrections_and_stations_allocate_nothing_and_agree_on_32_bits(
+    tmp_path, small, saved, on_32_bits
+):
+    modbus = {**WIRING["modbus"], "rope_register": 9, "rope_per_m": 1000}
+    config = wired(small[0], modbus=modbus, **STATIONS, **CORRECTIONS)
+    table, folder = saved(small[1]), board_folder(tmp_path / "board", config)
+    program = (HERE / "programs" / "by_hand.py").read_text() + "\nplay_locked({!r}, {!r})"
+    (on_32,) = on_32_bits(program.format("/board", f"/{Path(table).name}"))
+    assert on_32 == run_on_board(program.format(folder, table), FULL_UNIX_HEAP_KIB).strip()
+    owners = [protocol.LINK, protocol.PLC, protocol.PANEL, protocol.STICK]
+    assert on_32.startswith(str([*owners, protocol.STOPPED, protocol.CORRECTION]))
+
+
+BOARDS = pytest.mark.parametrize(
+    ("keys", "on_32", "on_64"),
+    [
+        ({}, BOARD_HEAP_KIB, UNIX_HEAP_KIB),
+        (STATIONS | CORRECTIONS, FULL_BOARD_HEAP_KIB, FULL_UNIX_HEAP_KIB),
+    ],
+    ids=["plain", "with everything"],
+)
+
+
+@BOARDS
+def test_the_heap_that_tests_grant_is_no_more_than_the_boards_budget(
+    tmp_path, saved, on_32_bits, keys, on_32, on_64
+):
     """The 32-bit port's heap grows at will, so the budget is enforced on the 64-bit one, scaled."""
     table = saved(plain_table("pair"))
+    folder = board_folder(tmp_path / "board", wired(make_config(), **keys))
 
     def steps(folder, table):
         return [
@@ -121,17 +161,19 @@ def test_the_heap_that_tests_grant_is_no_more_than_the_boards_budget(folder, sav
 
     small = int(*on_32_bits(*steps("/board", f"/{Path(table).name}")))
     large = int(run_on_board("\n".join(steps(folder, table))))
-    assert 0 < small / 1024 / BOARD_HEAP_KIB <= large / 1024 / UNIX_HEAP_KIB < 1
+    assert 0 < small / 1024 / on_32 <= large / 1024 / on_64 < 1
 
 
-def test_a_table_of_64_sheets_replaces_another_within_the_heap(folder, saved):
+@BOARDS
+def test_a_table_of_64_sheets_replaces_another_within_the_heap(tmp_path, saved, keys, on_32, on_64):
+    folder = board_folder(tmp_path / "board", wired(make_config(), **keys))
     table = saved(many_sheets(plain_table(), 64))
     program = f"""
         from benchmarks.on_board.rig import Rig
         rig = Rig({folder!r})
         print(rig.flash({table!r}), rig.flash({table!r}))
     """
-    assert run_on_board(program, UNIX_HEAP_KIB).split() == [repr(b"\1")] * 2
+    assert run_on_board(program, on_64).split() == [repr(b"\1")] * 2
 
 
 def test_a_power_cut_at_every_flash_operation(folder, saved):
@@ -166,4 +208,4 @@ def test_a_board_imports_only_the_devices_that_it_is_wired_for(folder):
     """
     loaded = {name.rpartition("devices.")[2] for name in run_on_board(program).split()}
     assert {"modbus_drive", "analog"} <= loaded
-    assert not {"pwm", "encoder"} & loaded
+    assert not {"pwm", "encoder", "joystick", "modbus_server"} & loaded

@@ -135,7 +135,7 @@ def test_a_fast_drive_rests_inside_the_travel_and_a_true_one_arrives(make_site, 
 def test_a_test_input_keeps_the_travel_too_and_so_does_its_stop(make_site, sign, gain, stop_tick):
     site = make_site(drive_gain=gain, drive_lag_s=0.5)
     controller = site.controller
-    finish(controller.record(9999, 2006, bytearray()))
+    finish(controller.orders.record(9999, 2006, bytearray()))
     for tick in range(400):
         controller.recorder.fetched = tick
         controller.recorder.offer(tick, struct.pack("<i", sign * min(tick * 9000, 170_000)), 0, 1)
@@ -226,7 +226,7 @@ def test_before_any_table_a_slow_swing_refuses_a_recording_at_every_moment(tmp_p
     site.restart()
     for _ in range(500):
         with pytest.raises(Refusal, match="sway_at_start"):
-            finish(site.controller.record(100, 10_988, bytearray()))
+            finish(site.controller.orders.record(100, 10_988, bytearray()))
         site.run(1)
 
 

@@ -68,12 +68,13 @@ def test_a_sensor_picks_the_sheet_and_overrules_the_host(sensed, saved):
     assert rig.move(0).startswith(b"outside_ropes")
 
 
-def test_hoisting_out_of_the_band_is_a_fault(sensed):
+def test_hoisting_out_of_the_band_is_a_shaped_stop_and_then_a_fault(sensed):
     rig, hoist = sensed
     rig.move(500_000)
     hoist(band(rig)[1] + 5)
     assert rig.controller.state == p.MOVING
     hoist(band(rig)[1] + 6)
+    assert (rig.controller.state, rig.controller.gate.fault) == (p.STOPPING, p.NONE)
     assert_ramped_to_a_latched_fault(rig, p.HOISTED)
 
 

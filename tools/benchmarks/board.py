@@ -39,6 +39,21 @@ WIRING: dict[str, Any] = {
 }
 
 
+STATIONS: dict[str, Any] = {
+    "stick": {"stick_pin": 28, "dead_man_pin": 6},
+    "panel": {
+        "targets": [{"button_pin": 7, "to_deg": 25}, {"button_pin": 8, "to_deg": -20}],
+        "reset_pin": 9,
+        "ready_pin": 10,
+        "moving_pin": 11,
+        "at_target_pin": 14,
+        "fault_pin": 15,
+    },
+    "plc": {"uart": 2, "tx_pin": 12, "rx_pin": 13},
+}
+CORRECTIONS = {"correct_slew": True, "correct_sway": True, "acceleration_rad_s2": 0.22}
+
+
 def wired(config: Config, **changes: Any) -> Config:
     return config.model_copy(update={"controller": ControllerSection(**{**WIRING, **changes})})
 

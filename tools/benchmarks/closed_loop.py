@@ -17,7 +17,9 @@ from stillhook.simulation.simulator import CraneState, SimulatedCrane
 from stillhook_edge.controller import Controller
 from stillhook_edge.devices.readings import NEVER_MS, Readings
 from stillhook_edge.settings import Settings
+from stillhook_edge.stations.wiring import wire_desk
 from stillhook_edge.storage.store import Store
+from stillhook_shared.protocol import FULL_STICK
 from stillhook_shared.table import TICK_MS, finish
 from stillhook_tools.board.settings import limit_settings
 
@@ -37,7 +39,7 @@ class Site:
     """Its attributes upset the crane. Each tick adds the plant's true motion to `rows`.
 
     The crane is that of `[simulation]` unless one is given. `creep` adds to the drive's speed, and
-    `lean` to what the sway sensor reads.
+    `lean` to what the sway sensor reads. `stick` is -1 to 1, or None with the dead-man released.
     """
 
     has_rope_sensor = False
@@ -54,6 +56,7 @@ class Site:
         self.state = CraneState(crane or SimulatedCrane.from_config(config), start)
         self.enabled = self.encoder_alive = True
         self.emergency = self.drive_fault = self.jammed = False
+        self.stick: float | None = None
         self.creep, self.lean = 0.0, 0j
         self.rows: list[tuple[float, bool, float, float]] = []
         self._folder, self._gauss, self._sway = folder, random.Random(seed).gauss, (0.0, 0.0)
@@ -70,6 +73,7 @@ class Site:
     def restart(self) -> None:
         """Power the board up, and let it watch the load."""
         self.controller = Controller(Store(str(self._folder), Settings(self._values)), self)
+        self.controller.desk = wire_desk(None, self.controller, {"stick": {}})
         while self.controller.work(0):
             pass
         while self.controller.standstill.watching:
@@ -78,13 +82,15 @@ class Site:
     def run(self, ticks: int) -> None:
         for _ in range(ticks):
             self.controller.tick(0)
-            self.controller.work(TICK_MS)
+            elapsed = TICK_MS
+            while self.controller.work(elapsed):
+                elapsed = 0
 
     def move(self, degrees: float) -> None:
-        finish(self.controller.move(round(math.radians(degrees) * 1e6), None))
+        finish(self.controller.orders.move(round(math.radians(degrees) * 1e6), None))
 
     def calm(self) -> None:
-        finish(self.controller.calm(None))
+        finish(self.controller.orders.calm(None))
 
     def finish(self) -> None:
         """Run until the motion is over."""
@@ -107,8 +113,13 @@ class Site:
         radial, tangential = self._sway[0] + self.lean.real, self._sway[1] + self.lean.imag
         readings.radial = round(1e6 * gauss(radial, crane.sway_noise_rad))
         readings.tangential = round(1e6 * gauss(tangential, crane.sway_noise_rad))
+        self._read_switches(readings)
+
+    def _read_switches(self, readings: Readings) -> None:
         readings.enabled, readings.emergency = self.enabled, self.emergency
         readings.drive_fault = self.drive_fault
+        readings.stick = round(FULL_STICK * (self.stick or 0))
+        readings.dead_man = self.stick is not None
 
     def command(self, urad_s: int, armed: bool) -> None:
         self.state.advance(0.0 if self.jammed else armed * urad_s / 1e6 + self.creep)
@@ -173,7 +184,7 @@ class PlantSite(Site):
         readings.slew_age_ms = readings.sway_age_ms = 0
         if self.has_rope_sensor:
             readings.rope_mm, readings.rope_age_ms = round(1000 * self.plant.rope_m), 0
-        readings.enabled, readings.emergency = self.enabled, self.emergency
+        self._read_switches(readings)
 
     def command(self, urad_s: int, armed: bool) -> None:
         self.plant.step(0.0 if self.jammed else armed * urad_s / 1e6)

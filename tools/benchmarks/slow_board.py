@@ -9,7 +9,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from benchmarks.board import WIRING, board_folder, run_on_board, wired
+from benchmarks.board import CORRECTIONS, WIRING, board_folder, run_on_board, wired
 from benchmarks.closed_loop import built_table
 from benchmarks.common import ROOT, Results
 from benchmarks.plain import make_config, plain_table
@@ -18,7 +18,6 @@ from stillhook_shared.table import MAX_SHEETS
 
 RELEASED = ROOT / "tests" / "fixtures" / "installed-1"
 GRID = {"from_deg": -90, "to_deg": 90, "step_deg": 5}
-CORRECTED = {"correct_slew": True, "correct_sway": True, "acceleration_rad_s2": 0.22}
 HEAP_KIB, ROUNDS, FLASHES = 420, 7, 12
 
 
@@ -32,7 +31,7 @@ def play(
 ) -> dict[str, int]:
     """`stored` tables are on the board at power-up; `table` is the one to flash."""
     keys = changes.pop("keys", {})
-    setup = {"scene": scene, "released": False, "usb": True, "watched": False}
+    setup = {"scene": scene, "released": False, "usb": True, "watched": False, "swings": bool(keys)}
     setup |= {"baud": 115_200, "reply_us": 1000} | changes
     modbus = {**WIRING["modbus"], "baud": setup["baud"], "rope_register": 9, "rope_per_m": 1000}
     config, rounds = wired(make_config(grid=GRID), modbus=modbus, **keys), []
@@ -73,7 +72,7 @@ def measure() -> Results:
         play("record", [], watched=True),
         play("record", [], watched=True, usb=False, **slow_bus),
         play("move", [large], watched=True),
-        play("move", [large], watched=True, keys=CORRECTED),
+        play("move", [large], watched=True, keys=CORRECTIONS),
         play("move", [by_pair], watched=True, usb=False, **slow_bus),
     ]
     boot = play("boot", [large, large], watched=True)

@@ -2,6 +2,7 @@
 
 from stillhook_edge.arithmetic import Ratio
 from stillhook_edge.devices.readings import NEVER_MS, older
+from stillhook_shared import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -10,7 +11,7 @@ if TYPE_CHECKING:
     from stillhook_edge.devices.readings import Readings
 
 # An analog reading this near either rail means a broken or shorted wire.
-RAIL_MARGIN = 512
+_RAIL_MARGIN = const(512)
 # Zeros and spans refer to this range on every board. An ESP32 is linear in only a part of it.
 RANGE_MV = 3300
 LOWEST_MV = 150
@@ -35,7 +36,9 @@ class Analog:
             raw = mv * 65535 // RANGE_MV if LOWEST_MV <= mv <= HIGHEST_MV else 0
         else:
             raw = self._adc.read_u16()
-        return self._scale.of(raw - self._zero) if RAIL_MARGIN < raw < 65535 - RAIL_MARGIN else None
+        return (
+            self._scale.of(raw - self._zero) if _RAIL_MARGIN < raw < 65535 - _RAIL_MARGIN else None
+        )
 
 
 class SwaySensor:

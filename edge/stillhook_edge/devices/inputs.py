@@ -14,13 +14,16 @@ class Unpolled:
         pass
 
 
+def input_pin(machine: "Any", number: int) -> "Any":
+    return machine.Pin(number, machine.Pin.IN, machine.Pin.PULL_DOWN)
+
+
 class Inputs:
     """Both inputs are high when all is well, so that a broken wire stops the crane."""
 
     def __init__(self, machine: "Any", values: "dict[str, Any]") -> None:
-        pin = machine.Pin
-        self._enable = pin(values["enable_pin"], pin.IN, pin.PULL_DOWN)
-        self._emergency = pin(values["emergency_pin"], pin.IN, pin.PULL_DOWN)
+        self._enable = input_pin(machine, values["enable_pin"])
+        self._emergency = input_pin(machine, values["emergency_pin"])
         self._opened = False
 
     def poll(self, elapsed_ms: int) -> None:

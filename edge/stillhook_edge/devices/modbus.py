@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 READ, WRITE, WRITE_MANY = 3, 6, 16
 PENDING, ANSWERED, REFUSED, FAILED = range(4)
 BITS_PER_BYTE = 11
-_EXCEPTION, _EXCEPTION_BYTES, _ECHO_BYTES = 0x80, 5, 8
+EXCEPTION, EXCEPTION_BYTES, ECHO_BYTES = 0x80, 5, 8
 
 _CRCS = array("H", range(256))
 for _index in range(256):
@@ -20,10 +20,10 @@ for _index in range(256):
         _CRCS[_index] = _CRCS[_index] >> 1 ^ (0xA001 if _CRCS[_index] & 1 else 0)
 
 
-def crc16(data: bytearray, length: int) -> int:
+def crc16(data: bytearray, end: int, start: int = 0) -> int:
     """Zero over a whole frame, its CRC included."""
     crc, crcs = 0xFFFF, _CRCS
-    for index in range(length):
+    for index in range(start, end):
         crc = crc >> 8 ^ crcs[crc & 0xFF ^ data[index]]
     return crc
 
@@ -61,7 +61,7 @@ class Master:
         struct.pack_into(">BBH", request, 0, self._unit, function, register)
         struct.pack_into(">H", request, end - 2, value & 0xFFFF)
         struct.pack_into("<H", request, end, crc16(request, end))
-        self.expected = 5 + 2 * value if function == READ else _ECHO_BYTES
+        self.expected = 5 + 2 * value if function == READ else ECHO_BYTES
         self._received = self.waited_ms = 0
         self._port.write(request)
 
@@ -78,8 +78,8 @@ class Master:
                 reply[received] = self._input[index]
                 received += 1
             self._received = received
-        refused = received > 1 and reply[1] == self._request[1] | _EXCEPTION
-        length = _EXCEPTION_BYTES if refused else self.expected
+        refused = received > 1 and reply[1] == self._request[1] | EXCEPTION
+        length = EXCEPTION_BYTES if refused else self.expected
         if received < length and self.waited_ms <= self._timeout_ms:
             return PENDING
         self.expected = 0

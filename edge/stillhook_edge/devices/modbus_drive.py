@@ -4,6 +4,7 @@ from stillhook_edge.arithmetic import Ratio, clamp
 from stillhook_edge.devices.modbus import ANSWERED, FAILED, PENDING, READ, WRITE, Master
 from stillhook_edge.devices.modbus_position import Position
 from stillhook_edge.devices.readings import NEVER_MS, older
+from stillhook_shared import const
 from stillhook_shared.protocol import NO_ANSWER
 from stillhook_shared.table import TICK_MS
 
@@ -14,12 +15,18 @@ if TYPE_CHECKING:
     from stillhook_edge.devices.readings import Readings
     from stillhook_edge.hints import Clock, Port
 
-_REFERENCE, _CONTROL, _DIRECTION, _POSITION, _STATUS, _ROPE = 1, 2, 4, 8, 16, 32
-HALT_MS = 300
+_REFERENCE = const(1)
+_CONTROL = const(2)
+_DIRECTION = const(4)
+_POSITION = const(8)
+_STATUS = const(16)
+_ROPE = const(32)
+_HALT_MS = const(300)
 # After this many requests in a row without an answer, the drive may have restarted.
-SILENT_FAILURES = 4
+_SILENT_FAILURES = const(4)
 # A bus whose answers take this long has no time to spare, and is served before all other work.
-SLOW_MS, ALERT_MS = 12, 4
+_SLOW_MS = const(12)
+_ALERT_MS = const(4)
 
 
 class ModbusDrive:
@@ -88,10 +95,10 @@ class ModbusDrive:
             self._take(result)
         if self._due and master.ready:
             self._ask_next()
-        if master.took_ms < SLOW_MS:
+        if master.took_ms < _SLOW_MS:
             return False
         return (
-            abs(master.waited_ms - master.took_ms) <= ALERT_MS
+            abs(master.waited_ms - master.took_ms) <= _ALERT_MS
             if master.expected
             else bool(self._due)
         )
@@ -99,7 +106,7 @@ class ModbusDrive:
     def read(self, readings: "Readings") -> None:
         self._age()
         if self._position:
-            self._position.read(readings, self._master.took_ms >= SLOW_MS)
+            self._position.read(readings, self._master.took_ms >= _SLOW_MS)
         if self._others & _ROPE:
             readings.rope_mm, readings.rope_age_ms = self._rope_mm, self._rope_age_ms
         unheard = max(self._echo_age_ms, self._status_age_ms if self._others & _STATUS else 0)
@@ -114,7 +121,7 @@ class ModbusDrive:
     def halt(self) -> None:
         self._asked, self._reset_due = 0, False
         self.command(0, False)
-        for _ in range(HALT_MS):
+        for _ in range(_HALT_MS):
             self._clock.sleep_ms(1)
             self.poll(1)
             if not self._due and self._master.ready:
@@ -168,8 +175,8 @@ class ModbusDrive:
         self._master.send(READ if job >= _POSITION else self._write, self._register, value)
 
     def _take(self, result: int) -> None:
-        self._failures = min(self._failures + 1, SILENT_FAILURES) if result == FAILED else 0
-        if self._failures == SILENT_FAILURES and self._position:
+        self._failures = min(self._failures + 1, _SILENT_FAILURES) if result == FAILED else 0
+        if self._failures == _SILENT_FAILURES and self._position:
             self._position.lose()
         if result == ANSWERED:
             if self._register == self._bus_register:
@@ -180,7 +187,7 @@ class ModbusDrive:
         self._bus_register = self._register
         if result == FAILED or self._asked < _POSITION:
             self._due, self._held = self._due | _REFERENCE, None
-        if result == FAILED and self._failures == SILENT_FAILURES:
+        if result == FAILED and self._failures == _SILENT_FAILURES:
             self._direction = 0
 
     def _take_answer(self) -> None:

@@ -2,6 +2,7 @@
 
 from stillhook_edge.arithmetic import Ratio, clamp
 from stillhook_edge.devices.readings import NEVER_MS
+from stillhook_shared import const
 from stillhook_shared.table import TICK_MS
 
 TYPE_CHECKING = False
@@ -11,7 +12,7 @@ if TYPE_CHECKING:
     from stillhook_edge.devices.modbus import Master
     from stillhook_edge.devices.readings import Readings
 
-CARRIED_MS = 160
+_CARRIED_MS = const(160)
 
 
 def signed(word: int) -> int:
@@ -64,7 +65,7 @@ class Position:
     def read(self, readings: "Readings", uneven: bool) -> None:
         """Where readings come at `uneven` times, each is carried along to the age of one tick."""
         readings.slew, readings.slew_lost = self._slew, self._lost
-        if uneven and 0 < self._gap_ms <= CARRIED_MS and self.age_ms <= CARRIED_MS:
+        if uneven and 0 < self._gap_ms <= _CARRIED_MS and self.age_ms <= _CARRIED_MS:
             readings.slew += self._change * (self.age_ms - TICK_MS) // self._gap_ms
         readings.slew_age_ms = NEVER_MS if self._lost else self.age_ms
         self._lost = False

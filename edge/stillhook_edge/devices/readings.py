@@ -27,5 +27,8 @@ class Readings:
         # What the drive answered, or NO_ANSWER, for the register that fails; or 0.
         self.bus_code = 0
         self.bus_register = 0
+        # In thousandths of its full way; None if it is missing or broken.
+        self.stick: int | None = None
+        self.dead_man = False
         self.late_ms = 0
         self.host_silent_ms = 0

@@ -34,4 +34,8 @@ def wire_sensors(machine: "Any", values: "dict[str, Any]") -> "tuple[Device, ...
         from stillhook_edge.devices.analog import RopeSensor
 
         sensors.append(RopeSensor(machine, values["rope_sensor"]))
+    if "stick" in values:
+        from stillhook_edge.devices.joystick import Joystick
+
+        sensors.append(Joystick(machine, values["stick"]))
     return tuple(sensors)

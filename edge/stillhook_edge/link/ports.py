@@ -3,13 +3,16 @@
 import select
 import sys
 
+from stillhook_shared import const
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-BUFFER_BYTES = 1024
+_BUFFER_BYTES = const(1024)
 # The console takes a byte at a time, so a call handles no more than this.
-READ_BYTES, WRITE_BYTES = 12, 24
+_READ_BYTES = const(12)
+_WRITE_BYTES = const(24)
 # USB delivers a frame at once. An ESP32's console is a UART, on which 40 bytes take 3.5 ms.
 PROMISED_BYTES = 40 if sys.platform == "esp32" else 128
 
@@ -25,8 +28,8 @@ class UartPort:
             stop=values.get("stop_bits", 1),
             tx=machine.Pin(values["tx_pin"]),
             rx=machine.Pin(values["rx_pin"]),
-            txbuf=BUFFER_BYTES,
-            rxbuf=BUFFER_BYTES,
+            txbuf=_BUFFER_BYTES,
+            rxbuf=_BUFFER_BYTES,
             timeout=0,
         )
 
@@ -71,7 +74,7 @@ class ConsolePort:
             )
         poll, read, byte = self._readable.ipoll, self._reader.readinto, self._byte
         count, before, ready = 0, -1, select.POLLIN
-        while before < count < READ_BYTES:
+        while before < count < _READ_BYTES:
             before = count
             for event in poll(0):
                 if event[1] & ready and read(byte):
@@ -82,7 +85,7 @@ class ConsolePort:
     def send(self, data: "Any", sent: int) -> int:
         """The padding is left out, and so is all that a host does not read."""
         poll, write, byte = self._writable.ipoll, self._writer.write, self._byte
-        end, ready = min(sent + WRITE_BYTES, len(data)), select.POLLOUT
+        end, ready = min(sent + _WRITE_BYTES, len(data)), select.POLLOUT
         while sent < end:
             before, byte[0] = sent, data[sent]
             for event in poll(0):

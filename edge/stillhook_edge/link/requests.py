@@ -22,6 +22,13 @@ if TYPE_CHECKING:
 
 _STATUS_BYTES = struct.calcsize(protocol.STATUS_LAYOUT)
 _DETAILS_BYTES = struct.calcsize(protocol.DETAILS_LAYOUT)
+BUSY = b"busy: the controller is moving or updating; wait, or stop it"
+_NOT_TAKEN = {
+    "busy": BUSY,
+    "stopping": b"stopping: the motion before has to end first; ask again at rest",
+    "outside_grid": b"outside_grid: the target is outside the table's grid or the board's travel",
+}
+_NOT_JOGGING = b"not_jogging: no jog of this client is under way; look at the status"
 _NOT_YOURS = b"not_yours: another client started the latest motion"
 _NO_UPDATE = b"no_update: no update of this client is under way; flash again"
 
@@ -50,6 +57,7 @@ class Requests:
             protocol.SAMPLES: (8, self._samples),
             protocol.DETAILS: (0, self._details),
             protocol.PROBLEM: (0, self._send_problem),
+            protocol.STEER: (4, self._steer),
             protocol.MOVE: (8, self._move),
             protocol.RESET: (4, controller.reset),
             protocol.HOME: (8, self._home),
@@ -59,6 +67,8 @@ class Requests:
             protocol.RECORD: (12, self._record),
             protocol.LOGGED_MOVE: (16, self._move),
             protocol.CALM: (4, self._calm),
+            protocol.JOG: (8, self._jog),
+            protocol.REDIRECT: (8, self._redirect),
         }
 
     def open(self, body: bytearray, length: int, on_console: bool) -> None:
@@ -126,14 +136,17 @@ class Requests:
         readings, rest, settings = controller.readings, controller.standstill, controller.settings
         sensed = settings.has_sway_sensor and readings.sway_age_ms <= settings.feedback_timeout_ms
         judged = sensed and not controller.in_motion and not rest.watching
-        swing, health = rest.swing if judged else 0, controller.health
+        swing, health, hand = rest.swing if judged else 0, controller.health, controller.hand
         struct.pack_into(
             protocol.DETAILS_LAYOUT,
             self._reply,
             HEADER_BYTES,
             sensed * protocol.HAS_SWAY
             | judged * protocol.HAS_SWING
-            | (judged and swing <= settings.sway_at_start) * protocol.LOAD_STILL,
+            | (judged and swing <= settings.sway_at_start) * protocol.LOAD_STILL
+            | (readings.stick is not None) * protocol.HAS_STICK
+            | readings.dead_man * protocol.DEAD_MAN
+            | bool(hand and hand.is_slow and controller.jogging) * protocol.SLOW_JOG,
             controller.last_fault.cause,
             readings.radial,
             readings.tangential,
@@ -145,12 +158,17 @@ class Requests:
             health.free_bytes,
             readings.bus_code,
             readings.bus_register,
+            controller.owner,
+            readings.stick or 0,
+            controller.stopping_way,
         )
         self._end += _DETAILS_BYTES
 
     def _describe(self) -> None:
         """Prepare the answers that would allocate during a motion."""
         store = self._controller.store
+        lacks = store.active and not store.active.table.sheets.corrected
+        corrects = store.settings.correct_slew or store.settings.correct_sway
         flags = (
             bool(store.active) * protocol.HAS_TABLE
             | bool(store.previous) * protocol.HAS_PREVIOUS
@@ -159,7 +177,7 @@ class Requests:
             | store.settings.has_sway_sensor * protocol.HAS_SWAY_SENSOR
             | store.settings.correct_slew * protocol.CORRECTS_SLEW
             | store.settings.correct_sway * protocol.CORRECTS_SWAY
-            | bool(store.active and not store.active.table.sheets.corrected) * protocol.LACKS_GAINS
+            | bool(lacks and corrects) * protocol.LACKS_GAINS
         )
         active, previous = (slot.sha256 if slot else b"" for slot in (store.active, store.previous))
         name = store.settings.crane.encode()
@@ -196,25 +214,65 @@ class Requests:
     def _move(self) -> "Steps":
         self._describe()
         yield
-        if self.kind == protocol.MOVE:
+        if self.kind != protocol.LOGGED_MOVE:
             at, lead, tail = 4, 0, 0
         else:
             at, lead, tail = 12, self.number(4), self.number(8)
         rope_mm = self.number(at + 4) if self.length >= at + 8 else None
-        yield from self._controller.move(self.number(at), rope_mm, lead, tail)
+        yield from self._controller.orders.move(self.number(at), rope_mm, lead, tail)
         self.mover = self.client
 
     def _calm(self) -> "Steps":
         self._describe()
         yield
-        yield from self._controller.calm(self.number(4) if self.length >= 8 else None)
+        yield from self._controller.orders.calm(self.number(4) if self.length >= 8 else None)
         self.mover = self.client
+
+    def _redirect(self) -> "Steps | bytes | None":
+        return self._take_over(self.number(4)) if self._controller.in_motion else self._move()
+
+    def _jog(self) -> "Steps | bytes | None":
+        if not self._controller.in_motion:
+            return self._start_jog()
+        return self._take_over(None) or self._steer(4)
+
+    def _start_jog(self) -> "Steps":
+        self._describe()
+        yield
+        yield from self._controller.orders.jog(
+            self._speed(4), self.number(8) if self.length >= 12 else None
+        )
+        self.mover = self.client
+
+    def _take_over(self, target: "int | None") -> "bytes | None":
+        """A stop must run its course: the link cannot tell who wanted it."""
+        controller = self._controller
+        if controller.state != protocol.MOVING:
+            return BUSY
+        refusal = controller.take_over(protocol.LINK, target)
+        if refusal:
+            return _NOT_TAKEN[refusal]
+        self.mover = self.client
+        return None
+
+    def _steer(self, at: int = 0) -> "bytes | None":
+        controller, hand = self._controller, self._controller.hand
+        mine = controller.owner == protocol.LINK and self.client == self.mover
+        if not (hand and mine and controller.jogging):
+            return _NOT_JOGGING
+        hand.steer(self._speed(at))
+        return None
+
+    def _speed(self, at: int) -> int:
+        """What is too large to be read is no speed."""
+        speed = self.number(at)
+        return 0 if speed == -MAX_NUMBER else speed
 
     def _record(self) -> "Steps":
         self._describe()
         yield
         commands = self._body[HEADER_BYTES + 12 : HEADER_BYTES + self.length]
-        yield from self._controller.record(self.number(4), self.number(8), commands)
+        yield from self._controller.orders.record(self.number(4), self.number(8), commands)
         self.mover = self.client
 
     def _samples(self) -> "bytes | None":

@@ -4,9 +4,9 @@ While the crane moves, no step allocates.
 """
 
 from stillhook_edge.devices.readings import older
-from stillhook_edge.link.requests import Requests
+from stillhook_edge.link.requests import BUSY, Requests
 from stillhook_edge.storage.store import storage_failed
-from stillhook_shared import protocol
+from stillhook_shared import const, protocol
 from stillhook_shared.frames import Decoder, Encoder
 from stillhook_shared.protocol import HEADER_BYTES
 from stillhook_shared.refusal import Refusal
@@ -18,15 +18,14 @@ if TYPE_CHECKING:
     from stillhook_edge.controller import Controller
     from stillhook_edge.hints import LinkPort
 
-READ_BYTES = 128
+_READ_BYTES = const(128)
 # Each pass over a longer frame is a step of its own.
-SHORT_BYTES = 48
+_SHORT_BYTES = const(48)
 
 _VERSION = b"protocol_version: the board speaks version 1; use matching software"
 _UNKNOWN = b"unknown_request: the board does not know this request; install a newer runtime"
 _MALFORMED = b"malformed_request: the request is too short"
 _STALE = b"stale_ticket: another request or a restart came first; look at the status, then retry"
-_BUSY = b"busy: the controller is moving or updating; wait, or stop it"
 
 
 class Line:
@@ -34,7 +33,7 @@ class Line:
 
     def __init__(self, port: "LinkPort") -> None:
         self.port, self.decoder = port, Decoder()
-        self._input = bytearray(READ_BYTES)
+        self._input = bytearray(_READ_BYTES)
         self._taken = self._count = 0
 
     def listen(self, may_allocate: bool, promised: int = 0) -> bool:
@@ -96,11 +95,13 @@ class Server:
                 length = self._receive(line) if line.decoder.ended else 0
                 if not length:
                     continue
-                if length > SHORT_BYTES:
+                if length > _SHORT_BYTES:
                     yield True
 
                 refusal = self._admit()
                 if self._admitted:
+                    ticketed = requests.kind >= protocol.MOVE
+                    self._controller.preparing |= ticketed
                     try:
                         steps = requests.handlers[requests.kind][1]()
                         if type(steps) is bytes:
@@ -112,14 +113,14 @@ class Server:
                         refusal = str(error).encode()
                     except OSError as error:
                         refusal = str(storage_failed(error)).encode()
-                    if requests.kind >= protocol.MOVE:
-                        self._last_refusal = refusal
+                    if ticketed:
+                        self._last_refusal, self._controller.preparing = refusal, False
                 length = requests.close(refusal)
 
-                if length > SHORT_BYTES or requests.kind != protocol.STATUS:
+                if length > _SHORT_BYTES or requests.kind != protocol.STATUS:
                     yield True
                 encoder.seal(length)
-                if length > SHORT_BYTES:
+                if length > _SHORT_BYTES:
                     yield True
                 frame, sent = encoder.stuff(length), 0
                 while sent < len(frame):
@@ -159,9 +160,10 @@ class Server:
                 )
                 return self._last_refusal if repeated else _STALE
             requests.spend_ticket()
-            if self._controller.in_motion:
+            controller = self._controller
+            if controller.preparing or (controller.in_motion and requests.kind < protocol.JOG):
                 # Not remembered: the request that started the motion may still be repeated.
-                return _BUSY
+                return BUSY
             self._last_client, self._last_sequence = requests.client, requests.sequence
         self._admitted = True
         return None

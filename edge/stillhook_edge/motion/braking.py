@@ -8,25 +8,41 @@ if TYPE_CHECKING:
 
 
 class Braking:
-    """One for each motion, whose commands it must `follow`. A test input has no `target`."""
+    """One for each motion, whose commands it must `follow`. Only a move has a `target`."""
 
     def __init__(self, gate: "Gate", period_ms: int, step: int, target: "int | None") -> None:
-        self._gate, self._target = gate, target
+        self._gate, self.target = gate, target
         self._stop = Stop(period_ms, step)
-        self.remaining = 0
+        self.swing = self._stop.swing
+        self.active, self._followed, self.remaining = False, False, 0
 
     def follow(self, command: int) -> None:
-        self._stop.follow(command)
+        """Each tick. A command of its own is not counted twice."""
+        if not self._followed:
+            self._stop.follow(command)
+        self._followed = False
 
     def begin(self, ticks_left: int) -> None:
-        self._stop.plan(ticks_left)
-        self._gate.expect_stop()
-        self.remaining = int(self._stop.command != 0)
+        if not self.active:
+            self._stop.plan(ticks_left)
+            self._gate.expect_stop()
+        self.active, self.remaining = True, int(self._stop.command != 0)
+
+    def end(self, step: int) -> None:
+        """The motion goes on after all."""
+        self.active, self.target, self._stop.step = False, None, step
 
     def hurry(self) -> None:
         self._stop.hurry(self._gate.expect_quickest_stop())
 
+    def way(self, ticks_left: int) -> int:
+        """About how far it would go from here."""
+        return max(min(self._stop.way(ticks_left, self.active), self._room()), 0)
+
     def next(self) -> int:
-        command = self._stop.next(self._gate.room(self._target))
-        self.remaining = int(command != 0)
+        command = self._stop.next(self._room())
+        self.remaining, self._followed = int(command != 0), True
         return command
+
+    def _room(self) -> int:
+        return self._gate.room(self.target, -1 if self._stop.command < 0 else 1)

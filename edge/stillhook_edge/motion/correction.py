@@ -2,6 +2,7 @@
 
 from stillhook_edge.arithmetic import clamp
 from stillhook_edge.motion.swing import TANGENTIAL
+from stillhook_shared import const
 from stillhook_shared.feedback import AHEAD, BIAS, SLEW, STEP_LIMIT, STILL, SWAY_MISS, ZERO, Law
 from stillhook_shared.protocol import CORRECTION
 from stillhook_shared.table import TICK_MS, TICKS_PER_S
@@ -17,16 +18,21 @@ if TYPE_CHECKING:
     from stillhook_shared.table import Sheet, Table
 
 # One part in this many of the table's speed: the most of a correction, and of a drive's error.
-SPEED_PARTS, BIAS_PARTS = 4, 16
+_SPEED_PARTS = const(4)
+_BIAS_PARTS = const(16)
 # It may slew by a part in this many of the plan's way, beside twice the following error.
-WAY_PARTS = 10
+_WAY_PARTS = const(10)
 # The swing may differ from the plan by 5/4 of that at the start, and by a part in this many of the
 # table's sway limit: once the plan has begun, and before.
-MOVE_GROWTH_PARTS, REST_GROWTH_PARTS = 4, 12
+_MOVE_GROWTH_PARTS = const(4)
+_REST_GROWTH_PARTS = const(12)
 # In tenths of a period: how long a swinging load may hold the plan back; how long the correction
 # may go on after the plan; and that with a swinging load, or a boom that is well off its target.
-LONGEST_LEAD, SHORT_TAIL, LONG_TAIL = 15, 8, 80
-LANDED_URAD, WELL_OFF = 250, 3
+_LONGEST_LEAD = const(15)
+_SHORT_TAIL = const(8)
+_LONG_TAIL = const(80)
+_LANDED_URAD = const(250)
+_WELL_OFF = const(3)
 
 
 class Correction:
@@ -53,16 +59,16 @@ class Correction:
         self._law.x[ZERO], self._still = rest.watch.lean(TANGENTIAL), head[STILL]
         self._start, self._speed = rest.slew, settings.speed
         self._step = min(settings.step, head[STEP_LIMIT] or settings.step)
-        self._most, self._most_bias = (table.speed_urad_s // n for n in (SPEED_PARTS, BIAS_PARTS))
+        self._most, self._most_bias = (table.speed_urad_s // n for n in (_SPEED_PARTS, _BIAS_PARTS))
         self._swing = swing = rest.swing if self._law.by_sway else 0
-        self._growth = table.sway_urad // REST_GROWTH_PARTS
-        self._move_growth = table.sway_urad // MOVE_GROWTH_PARTS
+        self._growth = table.sway_urad // _REST_GROWTH_PARTS
+        self._move_growth = table.sway_urad // _MOVE_GROWTH_PARTS
         self._loose = 2 * settings.following_error + 2 * swing
-        self._landed = max(LANDED_URAD, settings.slew_noise // 2)
+        self._landed = max(_LANDED_URAD, settings.slew_noise // 2)
         swinging = swing > settings.sway_at_start // 2
-        self._lead = self._period * LONGEST_LEAD // 10 if swinging and self._plan else 0
-        tail = LONG_TAIL if swinging or not self._plan else SHORT_TAIL
-        self._spare = self._period * (LONG_TAIL - tail) // 10
+        self._lead = self._period * _LONGEST_LEAD // 10 if swinging and self._plan else 0
+        tail = _LONG_TAIL if swinging or not self._plan else _SHORT_TAIL
+        self._spare = self._period * (_LONG_TAIL - tail) // 10
         planned = self._plan.remaining if self._plan else 0
         self.remaining = self._lead + planned + self._period * tail // 10
 
@@ -80,7 +86,7 @@ class Correction:
             self._watch_sensor(swing)
         elif plan and plan.remaining:
             self._planned, self._growth = plan.next(), self._move_growth
-            self._way += abs(self._planned) // (TICKS_PER_S * WAY_PARTS)
+            self._way += abs(self._planned) // (TICKS_PER_S * _WAY_PARTS)
         else:
             most = self._after_plan(swing)
         self.remaining -= 1
@@ -94,7 +100,7 @@ class Correction:
         too_far = abs(self._sum) // TICKS_PER_S > self._way + self._loose
         self._failed = self._failed or too_far or (law.by_sway and self._grows(swing))
         if self._failed:
-            gate.halting = CORRECTION
+            gate.halt(CORRECTION)
         if self._ending or self.remaining <= 0:
             self.remaining = int(command != 0)
         return command
@@ -108,7 +114,7 @@ class Correction:
                 law.aim_at_rest()
         still = swing + law.swing(1) + law.swing(2) <= self._still
         miss = abs(x[SLEW] + x[AHEAD])
-        if miss > WELL_OFF * self._landed and 3 * self.remaining < self._period:
+        if miss > _WELL_OFF * self._landed and 3 * self.remaining < self._period:
             self.remaining, self._spare = self.remaining + self._spare, 0
         self._settled = self._settled + 1 if still and miss <= self._landed else 0
         if self._settled > self._period // 16 and self._ticks > self._period // 2:

@@ -5,8 +5,9 @@ its cause until `reset`.
 """
 
 from stillhook_edge.arithmetic import Ratio, clamp, length
+from stillhook_edge.devices.readings import NEVER_MS
 from stillhook_edge.motion.tracking import Tracker
-from stillhook_shared import protocol
+from stillhook_shared import const, protocol
 from stillhook_shared.curve import TOP, Output
 from stillhook_shared.stopping import commands_to_rest
 from stillhook_shared.table import TICKS_PER_S
@@ -21,15 +22,15 @@ if TYPE_CHECKING:
 
 # The slew may stray by one part in this many of the way travelled: a table knows the drive's gain,
 # a test input does not.
-KNOWN_GAIN_SLACK = 64
-UNKNOWN_GAIN_SLACK = 8
+_KNOWN_GAIN_SLACK = const(64)
+_UNKNOWN_GAIN_SLACK = const(8)
 # Smoothing leaves a quarter of the encoder's noise, so this is eight standard deviations.
-NOISE_ALLOWANCE = 2
-LEAST_MARGIN_URAD = 250
+_NOISE_ALLOWANCE = const(2)
+_LEAST_MARGIN_URAD = const(250)
 # The boom keeps that margin clear of the ends of its travel too, up to this.
-MOST_CLEARANCE_URAD = 5000
+_MOST_CLEARANCE_URAD = const(5000)
 # A stop cannot speed up to get under a load that runs ahead, so it may sway more than its move.
-STOP_SWAY_FACTOR = 2
+_STOP_SWAY_FACTOR = const(2)
 
 
 def too_fast(command: int, speed: int) -> bool:
@@ -75,7 +76,7 @@ class Limits:
         self.band = band if settings.has_rope_sensor else None
         self.speed, self.step, self.sway = settings.speed, settings.step, settings.sway
         self.low, self.high = settings.travel_min, settings.travel_max
-        self.gain_ppm, self.gain_slack = 1_000_000, UNKNOWN_GAIN_SLACK
+        self.gain_ppm, self.gain_slack = 1_000_000, _UNKNOWN_GAIN_SLACK
         self.curve = table.curve if table else ()
         self.top = min(settings.speed, self.curve[TOP]) if self.curve else settings.speed
         self.swing = settings.sway_at_start
@@ -86,7 +87,7 @@ class Limits:
             self.sway = min(self.sway, table.sway_urad + 2 * settings.sway_at_start)
             self.low = max(self.low, table.travel_min_urad)
             self.high = min(self.high, table.travel_max_urad)
-            self.gain_ppm, self.gain_slack = table.drive_gain_ppm, KNOWN_GAIN_SLACK
+            self.gain_ppm, self.gain_slack = table.drive_gain_ppm, _KNOWN_GAIN_SLACK
 
     def for_correction(self, settings: "Settings", table: "Table") -> None:
         """A correction has what the board's limits leave. So has a swing that it takes out."""
@@ -98,6 +99,12 @@ class Limits:
     def for_any_swing(self, swing: int) -> None:
         """For a motion that must be possible however the load swings."""
         self.sway, self.swing = self.sway + swing, swing
+
+    def for_hand(self, settings: "Settings", swing: int) -> None:
+        """A jog has the board's own limits, from any swing. It may take over from a correction."""
+        self.speed, self.step = settings.speed, settings.step
+        self.low, self.high = settings.travel_min, settings.travel_max
+        self.sway, self.swing = settings.sway + min(swing, settings.sway), NEVER_MS
 
 
 class Gate:
@@ -114,8 +121,8 @@ class Gate:
     def __init__(self, settings: "Settings", drive: "Drive") -> None:
         self._settings = settings
         self._drive = drive
-        self.margin = max(NOISE_ALLOWANCE * settings.slew_noise, LEAST_MARGIN_URAD)
-        self.clearance = min(self.margin, MOST_CLEARANCE_URAD)
+        self.margin = max(_NOISE_ALLOWANCE * settings.slew_noise, _LEAST_MARGIN_URAD)
+        self.clearance = min(self.margin, _MOST_CLEARANCE_URAD)
         self.is_open = self.armed = False
         self.command = self.sent = self.bias = 0
         self._output: Output | None = None
@@ -128,33 +135,49 @@ class Gate:
         cause = cause or self.unsteady(rest, limits.swing)
         if cause:
             return cause
-        self._limits, self._lean, self.bias = limits, rest.lean, 0
+        self._lean = rest.lean
+        self.hand_over(limits)
         self._tracker = Tracker(rest.slew, limits.gain_ppm, settings.drive_lag_ms, self.margin)
         self._output = Output(limits.curve, limits.top) if limits.curve else None
         self.as_commands = Ratio(500_000, limits.gain_ppm // 2)
-        self.is_open, self._under_way, self._minds_sway = True, False, settings.has_sway_sensor
+        self.is_open, self._under_way = True, False
         return protocol.NONE
 
+    def hand_over(self, limits: Limits) -> None:
+        """Go on under other limits, which must be for the same table."""
+        self._limits, self._step, self._sway, self.bias = limits, limits.step, limits.sway, 0
+        self._minds_sway = self._settings.has_sway_sensor
+
+    def halt(self, cause: int) -> None:
+        """Call for a shaped stop. The first cause is the one that stays."""
+        self.halting = self.halting or cause
+
     def expect_stop(self) -> None:
-        self._limits.sway *= STOP_SWAY_FACTOR
-        self.bias = 0
+        self._sway, self.bias = self._limits.sway * _STOP_SWAY_FACTOR, 0
 
     def expect_quickest_stop(self) -> int:
         """Allow the board's own step, and return it. Sway could not make the ramp any quicker."""
-        self._limits.step, self._minds_sway = self._settings.step, False
-        return self._limits.step
+        self._step, self._minds_sway = self._settings.step, False
+        return self._step
 
-    def room(self, target: "int | None") -> int:
+    def turn_about(self) -> None:
+        """Where a jog reverses, the slack of its way so far is used up, so that none adds up."""
+        self._tracker.rebase(self._slack())
+
+    def room(self, target: "int | None", sign: int) -> int:
         """How far further commands may slew and keep clear of `target` and the end of travel."""
-        sign, tracker = -1 if self.command < 0 else 1, self._tracker
-        way = self._way_to_end(sign) - self.clearance
+        tracker, way = self._tracker, self._way_to_end(sign) - self.clearance
         if target is not None:
             way = min(way, sign * (target - tracker.commanded))
         return self.as_commands.of(way - tracker.excess(sign, way))
 
+    def way_to(self, target: int) -> int:
+        """The same for a drive that is true, and with its sign."""
+        return self.as_commands.of(target - self._tracker.commanded)
+
     def inside_travel(self, wanted: int) -> int:
         """`wanted`, or a step towards rest where that would trip the gate for its travel."""
-        step = self._limits.step
+        step = self._step
         # The next reading may show the boom further on, so the clearance is kept once more.
         if self._overruns(wanted, self.clearance):
             return self.command - clamp(self.command, -step, step)
@@ -256,23 +279,24 @@ class Gate:
             return protocol.LATE_TICK
         if too_old(readings.host_silent_ms, settings.heartbeat_ms):
             return protocol.HEARTBEAT
-        slack = abs(tracker.commanded - tracker.start) // self._limits.gain_slack
-        if strays(tracker.error, settings.following_error + self.margin + slack):
+        if strays(tracker.error, settings.following_error + self.margin + self._slack()):
             return protocol.FOLLOWING_ERROR
         sway = length(readings.radial, readings.tangential)
-        if self._minds_sway and sways(sway, self._limits.sway + self._lean):
+        if self._minds_sway and sways(sway, self._sway + self._lean):
             return protocol.SWAY
         band = self._limits.band
         if band and hoisted(readings.rope_mm, band, settings.rope_noise_mm):
-            return protocol.HOISTED
+            self.halt(protocol.HOISTED)
         return protocol.NONE
+
+    def _slack(self) -> int:
+        return abs(self._tracker.commanded - self._tracker.start) // self._limits.gain_slack
 
     def _unsafe(self, wanted: int) -> int:
         """What the command itself would do."""
-        limits = self._limits
-        if too_fast(wanted, limits.speed):
+        if too_fast(wanted, self._limits.speed):
             return protocol.SPEED
-        if too_abrupt(wanted, self.command, limits.step):
+        if too_abrupt(wanted, self.command, self._step):
             return protocol.ACCELERATION
         return protocol.TRAVEL if self._overruns(wanted, 0) else protocol.NONE
 

@@ -7,7 +7,7 @@ once the host has the sample. So no sample is ever lost; a slow host starves the
 import struct
 from array import array
 
-from stillhook_shared import protocol
+from stillhook_shared import const, protocol
 from stillhook_shared.protocol import RING_TICKS, int32
 from stillhook_shared.table import TICK_MS
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from stillhook_edge.motion.gate import Gate
 
 SAMPLE_BYTES = 20
-_FIELDS = 5
+_FIELDS = const(5)
 
 
 class Recorder:

@@ -1,6 +1,7 @@
 """A move from the table, as a source of commands. It may start anywhere, but ends in the grid."""
 
 from stillhook_edge.arithmetic import clamp
+from stillhook_shared import const
 from stillhook_shared.blend import Blend
 from stillhook_shared.table.lookup import pick
 
@@ -10,7 +11,7 @@ if TYPE_CHECKING:
     from stillhook_shared.table import Sheet, Table
 
 # How far beyond the encoder's noise a move may fall short, rather than take a second leg.
-EDGE_SLACK_URAD = 500
+_EDGE_SLACK_URAD = const(500)
 
 
 class Route:
@@ -18,7 +19,7 @@ class Route:
 
     def __init__(self, slew_noise: int) -> None:
         self._blend = Blend()
-        self._slack = slew_noise + EDGE_SLACK_URAD
+        self._slack = slew_noise + _EDGE_SLACK_URAD
         self.remaining = 0
 
     def start(self, table: "Table", sheet: "Sheet", start: int, target: int) -> "Steps":

@@ -2,6 +2,7 @@
 
 from stillhook_edge.arithmetic import clamp, length
 from stillhook_edge.motion.swing import RADIAL, TANGENTIAL, Swing
+from stillhook_shared import const
 from stillhook_shared.table import TICK_MS
 
 TYPE_CHECKING = False
@@ -9,12 +10,13 @@ if TYPE_CHECKING:
     from stillhook_edge.devices.readings import Readings
     from stillhook_edge.settings import Settings
 
-BLOCK_TICKS = 10
-MAX_AVERAGED = 64
+_BLOCK_TICKS = const(10)
+_MAX_AVERAGED = const(64)
 # The boom turns if a reading is this many times the noise from the mean of all before it, or the
 # mean of a block this many times from that of the block before. Either is 6 standard deviations.
-READING_NOISES, BLOCK_NOISES = 6, 3
-UNNOTICED_URAD = 100
+_READING_NOISES = const(6)
+_BLOCK_NOISES = const(3)
+_UNNOTICED_URAD = const(100)
 
 
 class Standstill:
@@ -30,8 +32,8 @@ class Standstill:
         self.watch = Swing(self.period_ms)
         self.settled, self._tracked = True, False
         self.slew = self.drift = 0
-        self._lag_ticks = max(settings.drive_lag_ms // TICK_MS, BLOCK_TICKS)
-        self._idle_ticks = BLOCK_TICKS
+        self._lag_ticks = max(settings.drive_lag_ms // TICK_MS, _BLOCK_TICKS)
+        self._idle_ticks = _BLOCK_TICKS
         self._unsure_ticks = self._averaged = self._rested = 0
         self._block_mean = self._block_sum = self._block_ticks = 0
 
@@ -64,7 +66,7 @@ class Standstill:
     def observe(self, readings: "Readings", driven: bool, armed: bool) -> None:
         settings = self._settings
         if driven:
-            self.settled, self._idle_ticks, self._unsure_ticks = False, 0, 2 * BLOCK_TICKS
+            self.settled, self._idle_ticks, self._unsure_ticks = False, 0, 2 * _BLOCK_TICKS
         if driven or not self._tracked:
             self.slew = self._rested = self._block_mean = readings.slew
             self._averaged = self._block_sum = self._block_ticks = 0
@@ -72,7 +74,7 @@ class Standstill:
             self._follow(readings.slew)
         self._tracked = readings.slew_age_ms <= settings.feedback_timeout_ms
 
-        if self._idle_ticks < BLOCK_TICKS or readings.sway_age_ms > settings.feedback_timeout_ms:
+        if self._idle_ticks < _BLOCK_TICKS or readings.sway_age_ms > settings.feedback_timeout_ms:
             self.watch.forget()
         else:
             self.watch.observe(readings.radial, readings.tangential)
@@ -87,22 +89,22 @@ class Standstill:
     def _follow(self, slew: int) -> None:
         noise = self._settings.slew_noise
         self._unsure_ticks = max(self._unsure_ticks - 1, 0)
-        moved = abs(slew - self.slew) > READING_NOISES * noise + UNNOTICED_URAD
+        moved = abs(slew - self.slew) > _READING_NOISES * noise + _UNNOTICED_URAD
         self._block_sum += clamp(slew - self._block_mean, -1 << 26, 1 << 26)
         self._block_ticks += 1
-        if self._block_ticks == BLOCK_TICKS:
-            change = self._block_sum // BLOCK_TICKS
-            moved = moved or abs(change) > BLOCK_NOISES * noise + UNNOTICED_URAD
+        if self._block_ticks == _BLOCK_TICKS:
+            change = self._block_sum // _BLOCK_TICKS
+            moved = moved or abs(change) > _BLOCK_NOISES * noise + _UNNOTICED_URAD
             self._block_mean += change
             self._block_sum = self._block_ticks = 0
         if moved:
             # A drive's last creep is too slow to see, and dies away within its lag.
             self._averaged, self._unsure_ticks = 0, max(self._unsure_ticks, self._lag_ticks)
-        self._averaged = min(self._averaged + 1, MAX_AVERAGED)
+        self._averaged = min(self._averaged + 1, _MAX_AVERAGED)
         self.slew += (slew - self.slew + self._averaged // 2) // self._averaged
 
     def _settle(self) -> None:
-        watched = BLOCK_TICKS + 2
+        watched = _BLOCK_TICKS + 2
         if self._settings.has_sway_sensor:
             watched += self.period_ms // (2 * TICK_MS)
         if self._idle_ticks >= watched:

@@ -4,10 +4,11 @@ from array import array
 
 from stillhook_edge.arithmetic import length
 from stillhook_edge.devices.readings import NEVER_MS, older
+from stillhook_shared import const
 from stillhook_shared.table import TICK_MS
 
 # The present half period and the two before it, so that a whole swing is always in view.
-_HALVES = 3
+_HALVES = const(3)
 RADIAL, TANGENTIAL = 0, 2
 
 

@@ -1,13 +1,14 @@
 """Where the commands should have taken the boom, and how the measured slew differs from that."""
 
 from stillhook_edge.arithmetic import Ratio, clamp
+from stillhook_shared import const
 from stillhook_shared.table import TICK_MS, TICKS_PER_S
 
-SMOOTHING_TICKS = 8
+_SMOOTHING_TICKS = const(8)
 # The lag is timed over a way of this many margins. By then a drive that is 5 % fast has gained one.
-TIMED_MARGINS = 20
+_TIMED_MARGINS = const(20)
 # Sums stop here, so that their products stay small integers on a board.
-_LARGEST = 1 << 26
+_LARGEST = const(1 << 26)
 
 
 def chased(follower: int, leader: int, lag_eighths: int) -> int:
@@ -24,20 +25,20 @@ class Tracker:
     """
 
     def __init__(self, start: int, gain_ppm: int, lag_ms: int, margin: int) -> None:
-        self.start = self.commanded = self.lagging = self._expected = start
+        self.start = self.commanded = self.lagging = self._expected = self._first = start
         self.gain = Ratio(gain_ppm, 1_000_000)
         self.error = self.lead = self.lag_eighths = self._rest = self._behind = self._ticks = 0
         # The recent speed: it falls only as quickly as a change shows in `lead`.
         self.speed = 0
         self._longest_eighths = lag_ms * 8 // TICK_MS
-        self._timed_way, self._timing = TIMED_MARGINS * margin, True
+        self._timed_way, self._timing = _TIMED_MARGINS * margin, True
 
     def observe(self, slew: int) -> None:
         low, high = min(self.commanded, self.lagging), max(self.commanded, self.lagging)
-        self.error += (slew - clamp(slew, low, high) - self.error) // SMOOTHING_TICKS
+        self.error += (slew - clamp(slew, low, high) - self.error) // _SMOOTHING_TICKS
         if self._timing:
             self._time_lag(slew)
-        self.lead += (slew - self._expected - self.lead) // SMOOTHING_TICKS
+        self.lead += (slew - self._expected - self.lead) // _SMOOTHING_TICKS
 
     def advance(self, command: int) -> None:
         travel = self._rest + self.gain.of(command)
@@ -45,8 +46,15 @@ class Tracker:
         self._rest = travel % TICKS_PER_S
         self.lagging = chased(self.lagging, self.commanded, self._longest_eighths)
         self._expected = chased(self._expected, self.commanded, self.lag_eighths)
-        fading = chased(self.speed, abs(command), self.lag_eighths + 8 * SMOOTHING_TICKS)
+        fading = chased(self.speed, abs(command), self.lag_eighths + 8 * _SMOOTHING_TICKS)
         self.speed = max(abs(command), fading)
+
+    def rebase(self, most: int) -> None:
+        """Count the way from here, and take up to `most` of the error as the drive's own."""
+        shift = clamp(self.error, -most, most)
+        self.start = self.commanded = self.commanded + shift
+        self.lagging, self._expected = self.lagging + shift, self._expected + shift
+        self.error, self.lead = self.error - shift, self.lead - shift
 
     def excess(self, sign: int, way: int) -> int:
         """How far past its commands the boom would rest, after `way` more in the direction `sign`.
@@ -55,7 +63,7 @@ class Tracker:
         stretch does not show yet, because of the lag, its timing and the smoothing.
         """
         lead = max(sign * self.lead, 0)
-        unseen_ticks = self.lag_eighths // 4 + min(self._ticks // 2, 200) + SMOOTHING_TICKS
+        unseen_ticks = self.lag_eighths // 4 + min(self._ticks // 2, 200) + _SMOOTHING_TICKS
         so_far, unseen = abs(self.commanded - self.start), self.speed // TICKS_PER_S * unseen_ticks
         seen = max(so_far - unseen, so_far // 2, self._timed_way)
         share = min((lead << 6) // (seen >> 4), 256)
@@ -64,7 +72,7 @@ class Tracker:
     def _time_lag(self, slew: int) -> None:
         """Summed over the ticks, what the boom is behind equals its lag times its way."""
         self._ticks += 1
-        behind, way = self.commanded - slew, slew - self.start
+        behind, way = self.commanded - slew, slew - self._first
         self._behind = clamp(self._behind + behind, -_LARGEST, _LARGEST)
         if abs(way) >= self._timed_way:
             # The latest tick is only half over. Rounding up errs towards stopping early.

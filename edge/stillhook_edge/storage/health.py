@@ -2,7 +2,9 @@
 
 import gc
 
-MAX_MS = 0xFFFF
+from stillhook_shared import const
+
+_MAX_MS = const(0xFFFF)
 
 
 class Health:
@@ -15,9 +17,9 @@ class Health:
 
     def note_tick(self, took_ms: int, late_ms: int) -> None:
         if took_ms > self.worst_tick_ms:
-            self.worst_tick_ms = min(took_ms, MAX_MS)
+            self.worst_tick_ms = min(took_ms, _MAX_MS)
         if late_ms > self.worst_late_ms:
-            self.worst_late_ms = min(late_ms, MAX_MS)
+            self.worst_late_ms = min(late_ms, _MAX_MS)
 
     def ask_to_collect(self) -> None:
         self._due = True

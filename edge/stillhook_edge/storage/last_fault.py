@@ -1,9 +1,9 @@
 """The latest fault, kept in a file so that a restart neither forgets nor clears it."""
 
-from stillhook_shared import protocol
+from stillhook_shared import const, protocol
 
 # A write blocks the bus, so the drive gets this long to hear that it is disarmed.
-PAUSE_MS = 300
+_PAUSE_MS = const(300)
 
 
 class LastFault:
@@ -27,7 +27,7 @@ class LastFault:
 
     def save_soon(self, elapsed_ms: int) -> None:
         self._paused_ms += elapsed_ms
-        if self._paused_ms >= PAUSE_MS:
+        if self._paused_ms >= _PAUSE_MS:
             self._save()
 
     def clear(self) -> None:

@@ -2,14 +2,16 @@
 
 import hashlib
 
-BLOCK_BYTES = 64
+from stillhook_shared import const
+
+_BLOCK_BYTES = const(64)
 
 
 class Signature:
-    """The key has at most BLOCK_BYTES."""
+    """The key has at most _BLOCK_BYTES."""
 
     def __init__(self, key: bytes) -> None:
-        self._key = key + bytes(BLOCK_BYTES - len(key))
+        self._key = key + bytes(_BLOCK_BYTES - len(key))
         self._inner = hashlib.sha256(bytes(byte ^ 0x36 for byte in self._key))
 
     def update(self, data: bytes) -> None:

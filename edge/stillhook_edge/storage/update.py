@@ -3,7 +3,7 @@
 from stillhook_edge.devices.readings import older
 from stillhook_edge.storage.signature import Signature
 from stillhook_edge.storage.store import Slot, storage_failed
-from stillhook_shared import protocol
+from stillhook_shared import const, protocol
 from stillhook_shared.refusal import Refusal
 from stillhook_shared.table.integrity import check_profiles
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from stillhook_edge.storage.store import Store
     from stillhook_shared.hints import Steps
 
-TIMEOUT_HEARTBEATS = 5
+_TIMEOUT_HEARTBEATS = const(5)
 
 
 class Update:
@@ -83,7 +83,7 @@ class Update:
         try:
             if not self._steps:
                 self._silent_ms = older(self._silent_ms, elapsed_ms)
-                if self._silent_ms > TIMEOUT_HEARTBEATS * self._store.settings.heartbeat_ms:
+                if self._silent_ms > _TIMEOUT_HEARTBEATS * self._store.settings.heartbeat_ms:
                     raise Refusal("timeout", "the rest of the table never came; flash it again")
                 return False
             next(self._steps)

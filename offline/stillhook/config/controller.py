@@ -27,12 +27,15 @@ class UartSection(Section):
     baud: Annotated[int, Field(ge=19200, le=1_000_000)] = 115200
 
 
-class ModbusSection(UartSection):
-    """Registers are addresses on the wire: the manual's 400001 is 0."""
-
+class RtuSection(UartSection):
     parity: Literal["none", "even", "odd"] = "even"
     stop_bits: Literal[1, 2] = 1
     unit: Annotated[int, Field(ge=1, le=247)] = 1
+
+
+class ModbusSection(RtuSection):
+    """Registers are addresses on the wire: the manual's 400001 is 0."""
+
     reply_timeout_s: Annotated[float, Field(ge=0.002, le=0.2)] = 0.015
     reply_delay_s: Annotated[float, Field(ge=0, le=0.2)] | None = None
     write_function: Literal[6, 16] = 6
@@ -147,6 +150,45 @@ class RopeSensorSection(Section):
         return self
 
 
+class StickSection(Section):
+    """`centre` and `full_forward` are shares of the analog range, `dead_zone` of its way."""
+
+    stick_pin: Pin | None = None
+    dead_man_pin: Pin | None = None
+    forward_pin: Pin | None = None
+    reverse_pin: Pin | None = None
+    centre: Annotated[float, Field(gt=0, lt=1)] = 0.5
+    full_forward: Annotated[float, Field(gt=0, lt=1)] = 0.9
+    dead_zone: Annotated[float, Field(ge=0.02, le=0.5)] = 0.08
+
+    @model_validator(mode="after")
+    def _is_a_stick_or_two_buttons(self) -> Self:
+        analog, buttons = self.stick_pin is not None, (self.forward_pin, self.reverse_pin)
+        if buttons.count(None) != 2 * analog or (analog and self.dead_man_pin is None):
+            raise ValueError("give stick_pin and dead_man_pin, or forward_pin and reverse_pin")
+        way = abs(self.full_forward - self.centre)
+        if way < 0.05 or not 0.04 <= self.centre - way <= self.centre + way <= 0.96:
+            raise ValueError(
+                "the stick's way to either side of centre must be 0.05 or more, and stay within "
+                "0.04 to 0.96, or a broken wire would read as full speed; add end resistors"
+            )
+        return self
+
+
+class TargetSection(Section):
+    button_pin: Pin
+    to_deg: Degrees
+
+
+class PanelSection(Section):
+    targets: Annotated[list[TargetSection], Field(max_length=12, default_factory=list)]
+    reset_pin: Pin | None = None
+    ready_pin: Pin | None = None
+    moving_pin: Pin | None = None
+    at_target_pin: Pin | None = None
+    fault_pin: Pin | None = None
+
+
 class ControllerSection(Section):
     """Where a limit is None, it follows from `[limits]` and `[grid]`."""
 
@@ -175,3 +217,6 @@ class ControllerSection(Section):
     encoder: EncoderSection | None = None
     sway_sensor: SwaySensorSection | None = None
     rope_sensor: RopeSensorSection | None = None
+    stick: StickSection | None = None
+    panel: PanelSection | None = None
+    plc: RtuSection | None = None

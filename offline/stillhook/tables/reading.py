@@ -116,6 +116,7 @@ class StoredTable:
                     "layout": stored["layout"],
                     "profiles": sheet.profiles,
                     "has_correction": sheet.has_correction,
+                    "has_shaper": bool(sheet.shaper()),
                     "verified": stored["verified"],
                 }
                 for index, stored in enumerate(content["sheets"])

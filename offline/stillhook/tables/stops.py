@@ -50,7 +50,7 @@ def stopped(
     for moment in moments:
         for command in move[played:moment]:
             following.follow(command)
-        stop, played = copy.copy(following), moment
+        stop, played = copy.deepcopy(following), moment
         stop.plan(len(move) - moment)
         if now:
             stop.hurry(step)

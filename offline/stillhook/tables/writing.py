@@ -42,6 +42,7 @@ class SheetPlan:
     verified: Mapping[str, float] = field(default_factory=dict)
     envelope: Envelope | None = None
     correction: Sequence[int] = ()
+    shaper: Sequence[int] = ()
 
 
 def pack_table(
@@ -105,6 +106,7 @@ def _sheet(sheet: SheetPlan) -> dict[str, Any]:
         raise PlanError(f"{len(pool)} profiles exceed a sheet's {MAX_PROFILES}; raise step_deg")
     rope = sheet.rope
     nominal = round(rope.length * 1000)
+    optional = (("correction", sheet.correction), ("shaper", sheet.shaper))
     return {
         "rope_mm": nominal,
         "rope_min_mm": min(math.ceil(rope.shortest * 1000 - 1e-6), nominal),
@@ -117,7 +119,7 @@ def _sheet(sheet: SheetPlan) -> dict[str, Any]:
         "refs": np.array(refs, "<u2").tobytes(),
         "profiles": bytes(records),
         "samples": bytes(samples),
-        **({"correction": np.array(sheet.correction, "<i2").tobytes()} if sheet.correction else {}),
+        **{key: np.array(numbers, "<i2").tobytes() for key, numbers in optional if numbers},
     }
 
 

@@ -3,7 +3,7 @@
 import struct
 from array import array
 
-from stillhook_shared import curve
+from stillhook_shared import const, curve
 from stillhook_shared.refusal import Refusal
 from stillhook_shared.table.unpack import ARRAY, MAP, Reader, malformed
 
@@ -19,13 +19,19 @@ TICKS_PER_S = 1000 // TICK_MS
 MAX_SHEETS = 64
 MAX_TICKS = 1 << 20
 MAX_ANGLE_URAD = 1 << 26
-MAX_ROPE_MM = 1_000_000
+_MAX_ROPE_MM = const(1_000_000)
 DIGEST_BYTES = 32
 RECORD = "<IIIIi"
-RECORD_BYTES = 20
+_RECORD_BYTES = const(20)
 ESCAPE = 0x80
-_SHEET_NUMBERS, _SHEETS_PER_BLOCK = 13, 8
+_SHEET_NUMBERS = const(14)
+_SHEETS_PER_BLOCK = const(8)
+# Places among a sheet's numbers.
+ROPE, ROPE_MIN, ROPE_MAX, PERIOD, SHAPER_AT = 0, 1, 2, 3, 13
 CORRECTION_NUMBERS = 182
+# A shaper's weights and its shares of the limits count to ONE, and so does a period of delay.
+SHAPER_TAPS, SHAPER_ONE, SHAPER_LONGEST = 8, 4096, 6144
+SHAPER_NUMBERS = 3 + 2 * SHAPER_TAPS
 
 
 def finish(steps: "Steps") -> None:
@@ -83,11 +89,15 @@ class Sheet:
         self.profiles, self._samples_at, self.samples_end = numbers[8:11]
         self.by_pair = bool(numbers[11])
         self._correction_at, self.has_correction = numbers[12], bool(numbers[12])
+        self._shaper_at = numbers[SHAPER_AT]
 
     def correction(self) -> "tuple[int, ...]":
         """The numbers of `feedback.Law`; none in a table from before it."""
-        at, count = self._correction_at, CORRECTION_NUMBERS
-        return self._unpack("<%dh" % count, at, 2 * count) if at else ()
+        return self._shorts(self._correction_at, CORRECTION_NUMBERS)
+
+    def shaper(self) -> "tuple[int, ...]":
+        """The numbers of the joystick's shaper; none in a table from before it."""
+        return self._shorts(self._shaper_at, SHAPER_NUMBERS)
 
     def knot(self, index: int) -> int:
         """An angle (by pair) or a distance, in microradians."""
@@ -101,14 +111,17 @@ class Sheet:
         """File offset, samples before the hold, ticks held, samples after it, sum of counts."""
         if number >= self.profiles:
             raise malformed("profile %d of %d is asked for" % (number, self.profiles))
-        at = self._records_at + RECORD_BYTES * number
-        first, head, hold, tail, total = self._unpack(RECORD, at, RECORD_BYTES)
+        at = self._records_at + _RECORD_BYTES * number
+        first, head, hold, tail, total = self._unpack(RECORD, at, _RECORD_BYTES)
         if (
             self._samples_at + first + head + tail > self.samples_end
             or head + hold + tail > MAX_TICKS
         ):
             raise malformed("profile %d lies outside the samples" % number)
         return self._samples_at + first, head, hold, tail, total
+
+    def _shorts(self, at: int, count: int) -> "tuple[int, ...]":
+        return self._unpack("<%dh" % count, at, 2 * count) if at else ()
 
     def _unpack(self, layout: str, offset: int, size: int) -> "tuple[int, ...]":
         self.file.seek(offset)
@@ -134,6 +147,19 @@ class Sheets:
         block, at = self._place(range(self._count)[index])
         return Sheet(self._file, block[at : at + _SHEET_NUMBERS])
 
+    def number(self, index: int, place: int) -> int:
+        """One number of a sheet, without allocating."""
+        block = self._blocks[index // _SHEETS_PER_BLOCK]
+        return block[index % _SHEETS_PER_BLOCK * _SHEET_NUMBERS + place]
+
+    def read_shaper(self, index: int, numbers: "array[int]") -> bool:
+        """False if the sheet has none. This does not allocate either."""
+        at = self.number(index, SHAPER_AT)
+        if at:
+            self._file.seek(at)
+            self._file.readinto(numbers)
+        return bool(at)
+
     def holding(self, rope_mm: int) -> int:
         """The sheet whose band has this length furthest from its ends, or -1."""
         index, most, best = 0, 0, -1
@@ -146,7 +172,7 @@ class Sheets:
 
     def ropes(self) -> "tuple[int, int]":
         """The shortest and the longest of any band."""
-        shortest, longest = MAX_ROPE_MM, 0
+        shortest, longest = _MAX_ROPE_MM, 0
         for block in self._blocks:
             for at in range(1, len(block), _SHEET_NUMBERS):
                 shortest, longest = min(shortest, block[at]), max(longest, block[at + 1])
@@ -160,13 +186,13 @@ class Sheets:
         yield from fields.find(
             "a sheet",
             "rope_mm rope_min_mm rope_max_mm swing_period_ms layout knots refs profiles samples",
-            "correction",
+            "correction shaper",
         )
         end = reader.position
-        rope = fields.integer("rope_mm", 1, MAX_ROPE_MM)
+        rope = fields.integer("rope_mm", 1, _MAX_ROPE_MM)
         band = (
             fields.integer("rope_min_mm", 1, rope),
-            fields.integer("rope_max_mm", rope, MAX_ROPE_MM),
+            fields.integer("rope_max_mm", rope, _MAX_ROPE_MM),
         )
         period = fields.integer("swing_period_ms", 200, 60_000)
         yield
@@ -176,7 +202,7 @@ class Sheets:
         knots_at, knots = fields.span("knots", 4)
         refs_at, refs = fields.span("refs", 2)
         yield
-        records = fields.span("profiles", RECORD_BYTES)
+        records = fields.span("profiles", _RECORD_BYTES)
         samples_at, samples = fields.span("samples", 1)
         if knots < 2 or refs != knots * (knots if layout == "pair" else 1):
             raise malformed("%d refs do not suit %d knots" % (refs, knots))
@@ -184,6 +210,7 @@ class Sheets:
         numbers += (samples_at, samples_at + samples, layout == "pair")
         numbers += (fields.shorts("correction", CORRECTION_NUMBERS),)
         self.corrected = self.corrected and bool(numbers[-1])
+        numbers += (fields.shorts("shaper", SHAPER_NUMBERS),)
         block, at = self._place(index)
         block[at : at + _SHEET_NUMBERS] = array("i", numbers)
         reader.position = end

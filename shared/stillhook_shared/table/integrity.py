@@ -6,9 +6,16 @@ them over ticks.
 
 import hashlib
 
+from stillhook_shared import const
 from stillhook_shared.blend import Cursor
 from stillhook_shared.refusal import Refusal
-from stillhook_shared.table import DIGEST_BYTES, TICKS_PER_S, check_format
+from stillhook_shared.table import (
+    DIGEST_BYTES,
+    SHAPER_LONGEST,
+    SHAPER_ONE,
+    TICKS_PER_S,
+    check_format,
+)
 from stillhook_shared.table.unpack import malformed
 
 TYPE_CHECKING = False
@@ -19,7 +26,7 @@ if TYPE_CHECKING:
     from stillhook_shared.table import Sheet, Table
 
 CHUNK_BYTES = 512
-_SAMPLES_PER_STEP = 56
+_SAMPLES_PER_STEP = const(56)
 
 
 def check_digest(file: "File", others: "tuple[Hash, ...]" = ()) -> "Steps":
@@ -50,6 +57,8 @@ def check_profiles(table: "Table") -> "Steps":
         sheet = table.sheets[index]
         yield from _check_knots(table, sheet)
         yield from _check_correction(sheet.correction())
+        _check_shaper(sheet.shaper())
+        yield
         for number in range(sheet.profiles):
             cursor.open(sheet, number)
             yield from _check_samples(table, cursor, number)
@@ -84,6 +93,15 @@ def _check_correction(numbers: "tuple[int, ...]") -> "Steps":
     ):
         raise malformed("its correction is out of range")
     yield
+
+
+def _check_shaper(numbers: "tuple[int, ...]") -> None:
+    if numbers and not (
+        0 < min(numbers[:3]) <= max(numbers[:3]) <= SHAPER_ONE
+        and 0 <= min(numbers) <= max(numbers) <= SHAPER_LONGEST
+        and sum(numbers[at] for at in range(4, len(numbers), 2)) == SHAPER_ONE
+    ):
+        raise malformed("its shaper is out of range")
 
 
 def _check_samples(table: "Table", cursor: Cursor, number: int) -> "Steps":

@@ -1,6 +1,8 @@
 """Pick the stored profiles around a move, and their weights."""
 
+from stillhook_shared import const
 from stillhook_shared.refusal import Refusal, degrees
+from stillhook_shared.table import ROPE_MAX
 from stillhook_shared.table.unpack import malformed
 
 TYPE_CHECKING = False
@@ -12,7 +14,7 @@ WEIGHT_BITS = 14
 ONE = 1 << WEIGHT_BITS
 
 # Angles rounded to microradians can miss a knot by this much and still mean it.
-SNAP_URAD = 2
+_SNAP_URAD = const(2)
 
 
 def sheet_for(table: "Table", rope_mm: "int | None") -> int:
@@ -32,6 +34,21 @@ def sheet_for(table: "Table", rope_mm: "int | None") -> int:
     return index
 
 
+def nearest_sheet(table: "Table", rope_mm: "int | None") -> int:
+    """For a jog, whose shaper is scaled from there. -1 if a length is needed and not known."""
+    sheets = table.sheets
+    if rope_mm is None:
+        return 0 if len(sheets) == 1 else -1
+    low, high = 0, len(sheets) - 1
+    while low < high:
+        middle = (low + high) // 2
+        if sheets.number(middle, ROPE_MAX) < rope_mm:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
 def pick(table: "Table", sheet: "Sheet", start: int, target: int) -> "list[tuple[int, int]]":
     """(profile number, weight) for a move between angles in microradians.
 
@@ -39,7 +56,7 @@ def pick(table: "Table", sheet: "Sheet", start: int, target: int) -> "list[tuple
     """
     require_inside(table, "start", start)
     require_inside(table, "target", target)
-    if abs(target - start) <= SNAP_URAD:
+    if abs(target - start) <= _SNAP_URAD:
         return []
     if sheet.by_pair:
         corners = _triangle(sheet, start, target)
@@ -80,10 +97,10 @@ def _locate(sheet: "Sheet", value: int) -> "tuple[int, int]":
         else:
             high = middle
     below, above = sheet.knot(low), sheet.knot(high)
-    if not below - SNAP_URAD <= value <= above + SNAP_URAD:
+    if not below - _SNAP_URAD <= value <= above + _SNAP_URAD:
         raise malformed("its knots do not reach %s" % degrees(value))
-    if value - below <= SNAP_URAD:
+    if value - below <= _SNAP_URAD:
         return low, 0
-    if above - value <= SNAP_URAD:
+    if above - value <= _SNAP_URAD:
         return low, ONE
     return low, ((value - below) * ONE + (above - below) // 2) // (above - below)

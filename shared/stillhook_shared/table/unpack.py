@@ -1,15 +1,16 @@
 """A msgpack reader that seeks past bulk data and checks each length before it allocates."""
 
+from stillhook_shared import const
 from stillhook_shared.refusal import Refusal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from stillhook_shared.hints import File, Steps
 
-MAX_TEXT_BYTES = 128
-MAX_VALUES = 20_000
-_VALUES_PER_STEP = 8
-_WINDOW_BYTES = 64
+_MAX_TEXT_BYTES = const(128)
+_MAX_VALUES = const(20_000)
+_VALUES_PER_STEP = const(8)
+_WINDOW_BYTES = const(64)
 
 INT, TEXT, BIN, ARRAY, MAP, OTHER = range(6)
 _KIND_NAMES = ("an integer", "text", "binary", "an array", "a map")
@@ -43,8 +44,8 @@ class Reader:
 
     def text(self, key: str) -> str:
         length = self.expect(TEXT, key)
-        if length > MAX_TEXT_BYTES:
-            raise malformed("%s has %d bytes, over %d" % (key, length, MAX_TEXT_BYTES))
+        if length > _MAX_TEXT_BYTES:
+            raise malformed("%s has %d bytes, over %d" % (key, length, _MAX_TEXT_BYTES))
         try:
             return self._take(length).decode()
         except UnicodeError:
@@ -79,8 +80,8 @@ class Reader:
 
     def _head(self) -> "tuple[int, int]":
         self._values += 1
-        if self._values > MAX_VALUES:
-            raise malformed("it has over %d values" % MAX_VALUES)
+        if self._values > _MAX_VALUES:
+            raise malformed("it has over %d values" % _MAX_VALUES)
         at = self.position - self._window_at
         if 0 <= at < len(self._window):
             marker, self.position = self._window[at], self.position + 1

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from stillhook_edge.devices.readings import Readings
+from stillhook_edge.devices.readings import NEVER_MS, Readings
 from stillhook_edge.motion.gate import Gate, Limits
 from stillhook_edge.motion.tracking import Tracker
 from stillhook_shared import protocol as p
@@ -117,8 +117,6 @@ READY = [
 UNDER_WAY = [
     ("late_ms", 25, 26, p.LATE_TICK),
     ("host_silent_ms", 1000, 1001, p.HEARTBEAT),
-    ("rope_mm", 1045, 1046, p.HOISTED),
-    ("rope_mm", 955, 954, p.HOISTED),
     ("radial", 15_000, 15_001, p.SWAY),
     ("tangential", -15_000, -15_001, p.SWAY),
 ]
@@ -138,6 +136,59 @@ def test_readings_during_a_motion(reading, good, bad, cause):
     assert bench.read(**{reading: good}).play(25_000) == p.NONE
     assert bench.read(**{reading: bad}).play(25_000) == cause
     assert bench.sent[-1] == (15_000, True)
+
+
+@pytest.mark.parametrize(("good", "bad"), [(1045, 1046), (955, 954)])
+def test_a_rope_outside_its_band_calls_for_a_shaped_stop(good, bad):
+    bench = moving(10_000)
+    assert (bench.read(rope_mm=good).play(20_000), bench.gate.halting) == (p.NONE, p.NONE)
+    assert (bench.read(rope_mm=bad).play(20_000), bench.gate.halting) == (p.NONE, p.HOISTED)
+
+
+@pytest.mark.parametrize(("swing", "sway"), [(4000, 19_000), (10**8, 30_000)])
+def test_a_jog_has_the_boards_limits_and_starts_from_any_swing(swing, sway):
+    table = {"speed_urad_s": 500, "acceleration_urad_s2": 800}
+    bench = Bench(table=table | {"travel_min_urad": -5, "travel_max_urad": 5})
+    limits = Limits(bench.settings, bench.table)
+    limits.for_hand(bench.settings, swing)
+    assert (limits.speed, limits.step, limits.sway) == (100_000, 10_000, sway)
+    assert (limits.low, limits.high) == (-2_000_000, 1_000_000)
+    assert bench.gate.unsteady(bench.rest(swing=NEVER_MS), limits.swing) == p.NONE
+
+
+def test_handing_over_ends_what_a_stop_was_allowed():
+    for command, reading, cause in ((4001, 0, p.ACCELERATION), (0, 15_001, p.SWAY)):
+        bench = moving(0, table={"acceleration_urad_s2": 80_000})
+        bench.gate.expect_stop()
+        bench.gate.expect_quickest_stop()
+        bench.gate.hand_over(Limits(bench.settings, bench.table))
+        assert bench.read(radial=reading).play(command) == cause
+
+
+@both_ways
+def test_the_way_to_a_target_is_counted_in_commands(sign):
+    bench = moving(sign * 10_000, start=7000, table={"drive_gain_ppm": 500_000})
+    assert bench.gate.way_to(7000 - sign * 750) == -sign * 2000
+
+
+@both_ways
+@pytest.mark.parametrize(("error", "taken"), [(600, 600), (5000, 1000)])
+def test_a_reversal_takes_the_slack_of_the_way_so_far_as_the_drives_own(sign, error, taken):
+    bench = moving(*[sign * 10_000] * 128, start=300_000, table={})
+    bench.read(slew=bench.readings.slew + sign * 8 * error).play(0)
+    tracker = bench.gate._tracker
+    before = dict(vars(tracker))
+    bench.gate.turn_about()
+    shifts = {
+        key: sign * (value - before[key])
+        for key, value in vars(tracker).items()
+        if value != before[key]
+    }
+    assert shifts == {
+        **dict.fromkeys(("commanded", "lagging", "_expected"), taken),
+        **dict.fromkeys(("error", "lead"), -taken),
+        "start": 64_000 + taken,
+    }
 
 
 def test_sway_is_the_total_of_both_axes():
@@ -200,7 +251,8 @@ def test_a_command_that_would_overrun_the_travel_becomes_a_step_towards_rest(sig
 def test_a_cause_for_a_shaped_stop_is_latched_at_its_end_or_with_any_trip():
     for end in (lambda b: b.gate.finish(b.rest(), None), lambda b: b.gate.trip(p.SWAY)):
         bench = moving(0)
-        bench.gate.halting = p.CORRECTION
+        bench.gate.halt(p.CORRECTION)
+        bench.gate.halt(p.HOISTED)
         assert bench.play(0) == p.NONE
         end(bench)
         assert (bench.gate.fault, bench.gate.halting) == (p.CORRECTION, p.NONE)
@@ -350,17 +402,17 @@ def test_outside_the_range_only_the_way_back_is_open(sign):
 def test_the_room_for_a_stop(sign):
     end = {1: 1_000_000, -1: -2_000_000}[sign]
     bench = moving(sign * 10_000, start=end - sign * 100_000)
-    assert bench.gate.room(None) == bench.gate.room(end) == 100_000 - 500 - 4000
-    assert bench.gate.room(end - sign * 60_000) == 40_000 - 500
+    assert bench.gate.room(None, sign) == bench.gate.room(end, sign) == 100_000 - 500 - 4000
+    assert bench.gate.room(end - sign * 60_000, sign) == 40_000 - 500
     bench.read(slew=bench.readings.slew + sign * 16_000).play(sign * 10_000)
-    assert bench.gate.room(end - sign * 60_000) == 39_000 - 2000 - (43_500 >> 10) * 51
+    assert bench.gate.room(end - sign * 60_000, sign) == 39_000 - 2000 - (43_500 >> 10) * 51
     slow = moving(sign * 10_000, table={"drive_gain_ppm": 500_000})
-    assert slow.gate.room(sign * 900_250) == 1_800_000
+    assert slow.gate.room(sign * 900_250, sign) == 1_800_000
 
 
-def test_the_room_at_rest_is_that_ahead_and_at_the_least_speed_that_behind():
-    assert moving(0).gate.room(None) == 996_000
-    assert moving(-1).gate.room(None) == 1_996_000 - 1
+def test_the_room_lies_in_the_direction_that_is_asked():
+    assert moving(0).gate.room(None, 1) == 996_000
+    assert moving(-1).gate.room(None, -1) == 1_996_000 - 1
 
 
 @both_ways

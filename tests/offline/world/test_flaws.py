@@ -14,18 +14,8 @@ from stillhook.experiments.excitation import design_input, sum_of_sines
 from stillhook.recordings import write_run
 from stillhook.simulation.simulator import SimulatedCrane
 from stillhook.tables.reading import StoredTable
-from tests.support import TOWER, make_config, write_config
+from tests.support import JIB, TOWER, make_config, write_config
 
-JIB = {
-    "crane": {"rope_length_m": 4.0, "tip_radius_m": 7.0},
-    "limits": {
-        "speed_rad_s": 0.12,
-        "acceleration_rad_s2": 0.05,
-        "sway_rad": 0.05,
-        "residual_sway_rad": 0.003,
-    },
-    "grid": {"from_deg": -45, "to_deg": 45, "step_deg": 30},
-}
 DRIVE = {"drive_dead_band_rad_s": 0.004, "drive_slip_rad_s": 0.0015, "drive_gain": 1.02}
 FLAWS = {
     "drive": (DRIVE | {"drive_ramp_rad_s2": 0.03}, 2, ["dead band", "slips", "ramp of its own"]),

@@ -13,7 +13,14 @@ from stillhook_shared.table import Table, finish
 from stillhook_shared.table.integrity import check_digest, check_profiles
 
 MARKERS = b"\x00\x7f\x80\x8f\x9f\xbf\xc1\xc4\xc6\xc9\xcf\xd3\xdb\xdd\xdf\xff"
-MOTIONS = (protocol.MOVE, protocol.RECORD, protocol.LOGGED_MOVE)
+MOTIONS = (
+    protocol.MOVE,
+    protocol.RECORD,
+    protocol.LOGGED_MOVE,
+    protocol.CALM,
+    protocol.JOG,
+    protocol.REDIRECT,
+)
 
 
 def mangled(data: bytes) -> bytes:
@@ -80,7 +87,7 @@ def fuzz_link(folder: str, table: str, cases: int) -> None:
             wire = mangled(whole)
             wire = junk if whole in wire else wire
         else:
-            kind = random.randrange(24)
+            kind = random.randrange(28)
             front = ticket if kind not in MOTIONS and random.getrandbits(1) else b""
             content = bytes([random.choice((1, 1, 1, 2)), kind, 1, 0, case & 255, 0]) + front + junk
             body[: len(content)] = content

@@ -151,7 +151,7 @@ class Inverter(Uart):
         super().__init__(clock, 11_000_000 // baud)
         self._delay_us, self._then = delay_us, 0
         self.reference = self.status = self._nano = 0
-        self.load = Load()
+        self.load: Load | None = None
         self.asked: dict[int, int] = {}
         self.gaps: dict[int, int] = {}
 
@@ -162,7 +162,8 @@ class Inverter(Uart):
     def heard(self) -> None:
         request, now = self.outward._data, self.outward.free_at
         self.outward._data = b""
-        self.load.swing(self.reference * 1e-5, (now - self._then) / 1e6)
+        if self.load:
+            self.load.swing(self.reference * 1e-5, (now - self._then) / 1e6)
         self._nano, self._then = self._nano + self.reference * (now - self._then), now
         register = request[3]
         self.gaps[register] = max(self.gaps.get(register, 0), now - self.asked.get(register, now))

@@ -1,6 +1,7 @@
 """A stand-in for a board's `machine` module, around the real start-up code and runtime.
 
-A Modbus drive hangs on UART 1 and the host on UART 0. Nothing here allocates once it is built.
+The host hangs on UART 0, a Modbus drive on UART 1, and a PLC on UART 2.
+Nothing here allocates once it is built.
 """
 
 import struct
@@ -118,16 +119,31 @@ class Console(Host):
         return self.readinto(buffer, min(self.any(), len(buffer)))
 
 
+class Bus(Wire):
+    """`reply` holds the latest answer, and `replied` its length."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.reply, self.replied = bytearray(64), 0
+
+    def write(self, data: "Any") -> None:
+        for index in range(len(data)):
+            self.reply[index] = data[index]
+        self.replied = len(data)
+
+
 class Line:
     """A pin or an analog input. `levels` holds them all by number."""
 
-    IN = PULL_DOWN = 0
+    IN = OUT = PULL_DOWN = 0
     levels: "dict[int, int]" = {}  # noqa: RUF012
 
     def __init__(self, number: "Any", *_: int) -> None:
         self.number: int = getattr(number, "number", number)
 
-    def value(self) -> int:
+    def value(self, level: "int | None" = None) -> int:
+        if level is not None:
+            self.levels[self.number] = level
         return self.levels.get(self.number, 0)
 
     read_u16 = value
@@ -139,8 +155,11 @@ class Rig:
     Pin = ADC = Line
     WDT_RESET = 3
 
-    def __init__(self, folder: str, clock: "Any" = None, cause: int = 1) -> None:
+    def __init__(
+        self, folder: str, clock: "Any" = None, cause: int = 1, levels: "Any" = ()
+    ) -> None:
         Line.levels = {ENABLE_PIN: 1, EMERGENCY_PIN: 1, RADIAL_PIN: 32768, TANGENTIAL_PIN: 32768}
+        Line.levels.update(levels)
         self.clock = clock or SteppedClock()
         self.host, self.inverter, self.encoder = Host(), Inverter(self.clock), Encoder()
         self.console: Any = Console()
@@ -154,6 +173,9 @@ class Rig:
             self.run(1)
 
     def UART(self, number: int, **_: "Any") -> Wire:
+        if number == 2:
+            self.plc = Bus()
+            return self.plc
         return self.inverter if number else self.host
 
     def WDT(self, timeout: int) -> "Rig":

@@ -15,7 +15,7 @@ import struct
 import sys
 import time
 
-from benchmarks.on_board.pico import Pico, Select, Uart
+from benchmarks.on_board.pico import Load, Pico, Select, Uart
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -206,6 +206,7 @@ def play_round(setup_path: str) -> None:
     round(math.tan(1) + math.sin(1) + math.cos(1))
     meter = Meter(script, setup["replays"])
     pico = Pico(meter, setup["baud"], setup["reply_us"])
+    pico.inverter.load = Load() if setup["swings"] else None
     modules: Any = sys.modules
     modules["select"], modules["os"] = Select, Spy(os, WRITE, ("rename", "remove", "statvfs"))
     modules["gc"] = Spy(gc, COLLECT, ("collect",))

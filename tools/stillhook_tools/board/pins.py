@@ -7,8 +7,13 @@ from typing import NamedTuple
 from stillhook.config.controller import ControllerSection
 from stillhook_tools.board.chips import Chip, Use
 
-_USE_BY_KEY = {"tx_pin": Use.TX, "rx_pin": Use.RX}
-_USE_BY_SECTION = {"encoder": Use.INPUT, "sway_sensor": Use.ANALOG, "rope_sensor": Use.ANALOG}
+_USE_BY_KEY = {"tx_pin": Use.TX, "rx_pin": Use.RX, "stick_pin": Use.ANALOG, "reset_pin": Use.INPUT}
+_USE_BY_SECTION = {
+    "encoder": Use.INPUT,
+    "stick": Use.INPUT,
+    "sway_sensor": Use.ANALOG,
+    "rope_sensor": Use.ANALOG,
+}
 
 
 class _Signal(NamedTuple):
@@ -20,20 +25,24 @@ class _Signal(NamedTuple):
 
 def pin_problems(own: ControllerSection, chip: Chip, offered: Collection[int]) -> Iterator[str]:
     """`offered` are the pins that the firmware has, which leaves out those of external RAM."""
-    for name, section in (("link", own.link), ("modbus", own.modbus)):
-        if section and section.uart not in chip.uarts:
-            lack = "is the console" if section.uart == 0 else "does not exist"
-            yield f"{name}.uart: UART {section.uart} {lack}; use {_spans(chip.uarts)}"
-    signals = list(_signals(own))
-    free = set(offered) - {signal.pin for signal in signals}
-    for signal in signals:
+    for name, number in uarts(own).items():
+        if number not in chip.uarts:
+            lack = "is the console" if number == 0 else "does not exist"
+            yield f"{name}.uart: UART {number} {lack}; use {_spans(chip.uarts)}"
+    free = set(offered) - {signal.pin for signal in signals(own)}
+    for signal in signals(own):
         if why := _objection(signal, chip, offered):
             others = [p for p in free if not _objection(signal._replace(pin=p), chip, offered)]
             remedy = f"use {_spans(others)}" if others else "free a pin that can serve"
             yield f"{signal.key}: pin {signal.pin} {why}; {remedy}"
 
 
-def _signals(own: ControllerSection) -> Iterator[_Signal]:
+def uarts(own: ControllerSection) -> dict[str, int]:
+    sections = {"link": own.link, "modbus": own.modbus, "plc": own.plc}
+    return {name: section.uart for name, section in sections.items() if section}
+
+
+def signals(own: ControllerSection) -> Iterator[_Signal]:
     for name, value in own.model_dump(exclude_none=True).items():
         if name.endswith("_pin"):
             yield _Signal(name, value, Use.INPUT)
@@ -42,6 +51,8 @@ def _signals(own: ControllerSection) -> Iterator[_Signal]:
                 if key.endswith("_pin"):
                     use = _USE_BY_KEY.get(key) or _USE_BY_SECTION.get(name, Use.OUTPUT)
                     yield _Signal(f"{name}.{key}", pin, use, value.get("uart"))
+    for target in own.panel.targets if own.panel else ():
+        yield _Signal("panel.targets.button_pin", target.button_pin, Use.INPUT)
 
 
 def _objection(signal: _Signal, chip: Chip, offered: Collection[int]) -> str | None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from fractions import Fraction
+from itertools import combinations
 from typing import Any
 
 from stillhook.config import Config
@@ -13,8 +14,10 @@ from stillhook.tables.counts import MICRO, micro, micro_limit
 from stillhook_edge import settings
 from stillhook_edge.arithmetic import MAX_DENOMINATOR
 from stillhook_edge.devices.pwm import FULL_DUTY
+from stillhook_shared.protocol import FULL_STICK
 from stillhook_shared.refusal import Refusal
 from stillhook_tools.board.bus import bus_problems, feedback_timeout_s
+from stillhook_tools.board.pins import signals, uarts
 
 SWAY_TRIP_SHARE = 1.5
 SWAY_AT_START_SHARE = 0.25
@@ -97,7 +100,8 @@ def board_settings(config: Config) -> dict[str, Any]:
         has_rope_sensor=bool(own.rope_sensor or (own.modbus and own.modbus.rope_per_m)),
         needs_homing=bool(own.encoder or (own.modbus and own.modbus.counted)),
     )
-    if problems := list(_wiring_problems(own, values["speed_urad_s"] / MICRO)):
+    problems = [*_wiring_problems(own, values["speed_urad_s"] / MICRO), *_stray_targets(config)]
+    if problems:
         raise ConfigError(f"{config.path} does not describe a board:\n  " + "\n  ".join(problems))
     values |= {"enable_pin": own.enable_pin, "emergency_pin": own.emergency_pin}
     if own.link:
@@ -121,7 +125,34 @@ def board_settings(config: Config) -> dict[str, Any]:
     if rope := own.rope_sensor:
         span = analog(rope.rope_pin, 0, (rope.highest_m - rope.lowest_m) * 1000)
         values["rope_sensor"] = {"input": span, "lowest_mm": round(rope.lowest_m * 1000)}
+    return values | _station_settings(own)
+
+
+def _station_settings(own: ControllerSection) -> dict[str, Any]:
+    values = {}
+    if stick := own.stick:
+        buttons = {"dead_man_pin", "forward_pin", "reverse_pin"}
+        values["stick"] = stick.model_dump(exclude_none=True, include=buttons)
+        if stick.stick_pin is not None:
+            span = FULL_STICK / (stick.full_forward - stick.centre)
+            values["stick"]["input"] = analog(stick.stick_pin, stick.centre, span)
+            values["stick"]["dead_zone"] = round(FULL_STICK * stick.dead_zone)
+    if panel := own.panel:
+        targets = [[each.button_pin, micro(math.radians(each.to_deg))] for each in panel.targets]
+        values["panel"] = panel.model_dump(exclude_none=True) | {"targets": targets}
+    if own.plc:
+        values["plc"] = own.plc.model_dump()
     return values
+
+
+def _stray_targets(config: Config) -> Iterator[str]:
+    grid, panel = config.grid, config.controller.panel
+    for target in panel.targets if panel else ():
+        if not grid.from_deg <= target.to_deg <= grid.to_deg:
+            yield (
+                f"the panel's target of {target.to_deg:g} degrees is outside the grid; give "
+                f"{grid.from_deg:g} to {grid.to_deg:g}"
+            )
 
 
 def modbus_settings(modbus: ModbusSection) -> dict[str, Any]:
@@ -174,11 +205,11 @@ def _wiring_problems(own: ControllerSection, speed: float) -> Iterator[str]:
         yield "the speed limit exceeds pwm.full_duty_rad_s; lower it"
     if own.rope_sensor and own.modbus and own.modbus.rope_per_m:
         yield "give one source of rope length: [controller.rope_sensor] or modbus.rope_register"
-    if own.link and own.modbus and own.link.uart == own.modbus.uart:
-        yield "link and modbus share a UART; give each its own"
-    parts = [own.model_dump(), *(p for p in own.model_dump().values() if isinstance(p, dict))]
-    pins = [pin for part in parts for key, pin in part.items() if key.endswith("_pin")]
-    for pin in sorted({pin for pin in pins if pin is not None and pins.count(pin) > 1}):
+    for (first, one), (second, other) in combinations(uarts(own).items(), 2):
+        if one == other:
+            yield f"{first} and {second} share a UART; give each its own"
+    pins = [signal.pin for signal in signals(own)]
+    for pin in sorted({pin for pin in pins if pins.count(pin) > 1}):
         yield f"pin {pin} is used twice; give each signal its own"
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from stillhook.config.controller import ControllerSection
 from stillhook_edge.devices.analog import HIGHEST_MV, LOWEST_MV, RANGE_MV
-from stillhook_tools.board.chips import ESP32_C3, chip_of
-from stillhook_tools.board.pins import pin_problems
+from stillhook_tools.board.chips import ESP32_C3, Use, chip_of
+from stillhook_tools.board.pins import pin_problems, signals
 from stillhook_tools.board.probe import Board
 
 OLDEST_VERSION = (1, 23)
@@ -41,6 +41,13 @@ def problems(board: Board, own: ControllerSection, speed_rad_s: float) -> Iterat
                     f"sway_sensor.{axis}_zero: {zero:g} is {zero * RANGE_MV:.0f} mV, and an ESP32 "
                     f"reads {LOWEST_MV} to {HIGHEST_MV} mV; bring the sensor's voltage into that"
                 )
+        if (stick := own.stick) and stick.stick_pin is not None:
+            way = abs(stick.full_forward - stick.centre)
+            if not _LOWEST_SHARE < stick.centre - way < stick.centre + way < _HIGHEST_SHARE:
+                yield (
+                    f"stick: an ESP32 reads {LOWEST_MV} to {HIGHEST_MV} mV, and the stick's way "
+                    "passes that; divide its voltage, and set centre and full_forward"
+                )
 
 
 def notes(board: Board, own: ControllerSection) -> Iterator[str]:
@@ -48,7 +55,8 @@ def notes(board: Board, own: ControllerSection) -> Iterator[str]:
     chip = chip_of(board)
     if chip is None:
         yield "this board is unknown, so its pins and UARTs were not checked"
-    for pin in (own.enable_pin, own.emergency_pin):
+    switches = (s.pin for s in signals(own) if s.use is Use.INPUT and "encoder" not in s.key)
+    for pin in switches:
         if chip and pin in chip.unpulled:
             yield f"pin {pin} can stay high when its wire breaks, unless it has 4.7 kOhm to ground"
     if board.platform != "esp32":

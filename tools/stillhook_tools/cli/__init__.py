@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from stillhook.errors import StillhookError
-from stillhook_tools.cli import compare, controller, data, merge, prove, report, tables, tune
+from stillhook_tools.cli import compare, controller, data, jog, merge, prove, report, tables, tune
 from stillhook_tools.cli.output import printable
 from stillhook_tools.cli.overview import Overview
 
@@ -26,6 +26,7 @@ app.add_typer(tables.app)
 app.add_typer(report.app)
 app.add_typer(compare.app)
 app.add_typer(controller.app)
+app.add_typer(jog.app)
 app.add_typer(prove.app)
 
 

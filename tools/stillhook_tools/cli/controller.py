@@ -72,7 +72,10 @@ def rollback(port: Port, baud: Baud = DEFAULT_BAUD, as_json: Json = False) -> No
 def move(
     target: Target, port: Port, rope: Rope = None, baud: Baud = DEFAULT_BAUD, as_json: Json = False
 ) -> None:
-    """Slew to an angle and return at arrival. Ctrl-C stops the crane, and twice stops it now."""
+    """Slew to an angle and return at arrival. Ctrl-C stops the crane, and twice stops it now.
+
+    During another move from the link, this gives that move a new target.
+    """
     interrupt_on_signals()
     with stillhook_tools.Crane(port, baud) as crane:
         _warn_of_table(crane.status())
@@ -169,6 +172,7 @@ def log(port: Port, baud: Baud = DEFAULT_BAUD, as_json: Json = False) -> None:
 def virtual_crane(
     config: ConfigPath,
     link: Annotated[Path, typer.Option(help="Where its serial port appears.")],
+    plc_link: Annotated[Path | None, typer.Option(help="Where its port for a PLC appears.")] = None,
     start: Annotated[float | None, angle_option("--start", "Where it stands (default 0)")] = None,
     swing: Annotated[float | None, angle_option("--swing", "How its load swings at first")] = None,
     rope: Rope = None,
@@ -191,6 +195,7 @@ def virtual_crane(
     with stillhook_tools.VirtualCrane(
         loaded,
         link,
+        plc_link=plc_link,
         start=start or 0.0,
         swing=swing or 0.0,
         speed=speed,
@@ -218,7 +223,7 @@ def _calmed(report: dict[str, Any]) -> str:
 
 
 def _warn_of_table(report: dict[str, Any]) -> None:
-    if report["table_lacks_gains"] and (report["correct_slew"] or report["correct_sway"]):
+    if report["table_lacks_gains"]:
         print(
             "warning: sheets without gains play uncorrected; build the table again", file=sys.stderr
         )

@@ -1,4 +1,4 @@
-"""Operate a controller: status, move, play, stop, reset, flash, roll back."""
+"""Operate a controller: status, move, jog, play, stop, reset, flash, roll back."""
 
 import hashlib
 import hmac
@@ -24,6 +24,7 @@ CONNECT_S = 8.0
 FLASH_PATIENCE_S = 10.0
 QUICK_S = 0.3
 POLL_S = 0.05
+MAX_JOG_RAD_S = 10.0
 # In seconds of the board's own time.
 DRIVE_START_S = 3.0
 
@@ -38,6 +39,8 @@ class Crane:
         self._link = Link(str(port), baud)
         self._stop_requests = [StopRequest(str(port), now) for now in (True, False)]
         self._patience = CONNECT_S
+        # The number of this client's latest jog, while its speed is not zero.
+        self._jog: int | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -69,6 +72,8 @@ class Crane:
         """Return at arrival. Any exception meanwhile, Ctrl-C included, stops the crane.
 
         `rope_m` is needed where the table has several sheets and the board no rope sensor.
+        During a motion that the link commands, this gives it a new target, and the call that
+        started it fails as `taken_over`.
         """
         with self._motion(protocol.MOVE, _aim(target, rope_m)) as under_way:
             while under_way():
@@ -84,6 +89,31 @@ class Crane:
             while under_way():
                 time.sleep(POLL_S)
         return self.status()
+
+    def jog(self, velocity: float, *, rope_m: float | None = None) -> Report:
+        """Ask for a speed in rad/s, which the controller limits and shapes, and return at once.
+
+        Repeat this within the heartbeat, until it has been called with 0. If anything else has
+        ended the jog meanwhile, this raises, and starts nothing.
+        """
+        if not abs(velocity) <= MAX_JOG_RAD_S:
+            raise CraneError("speed", f"{velocity} rad/s is no slewing speed; give one in rad/s")
+        speed = struct.pack("<i", round(velocity * 1e6))
+        running, self._jog = self._jog, None
+        self._obey_stop_requests()
+        try:
+            self._link.request(protocol.STEER, speed)
+        except CraneError as error:
+            if error.name != "not_jogging":
+                raise
+            if running is not None:
+                raise self._why_over(self._poll(), running) from None
+            if velocity:
+                self._start(protocol.JOG, speed + _rope(rope_m))
+        status = self.status()
+        if velocity:
+            self._jog = status["moves"] if running is None else running
+        return status
 
     def play(
         self,
@@ -286,17 +316,12 @@ class Crane:
             nonlocal stopped
             stopped |= self._obey_stop_requests()
             raw = self._poll()
-            if raw["moves"] != before["moves"] + 1:
-                raise CraneError("lost_track", "the board restarted or moved on; see its log")
-            if raw["outcome"] == protocol.FAULTED:
-                raise reports.fault(raw)
+            number, going = before["moves"] + 1, raw["outcome"] == protocol.STARTED
             # Even after an arrival, a stop must keep the caller from its next move.
-            if raw["outcome"] != protocol.STARTED and (
-                stopped or raw["outcome"] == protocol.STOPPED
-            ):
-                slew = reports.degrees(raw["slew"])
-                raise CraneError("stopped", f"stopped on request at {slew:.2f} deg")
-            return raw["outcome"] == protocol.STARTED
+            well = going or (raw["outcome"] == protocol.ARRIVED and not stopped)
+            if raw["moves"] != number or not well:
+                raise self._why_over(raw, number)
+            return going
 
         try:
             before = self._start(kind, payload)
@@ -308,23 +333,44 @@ class Crane:
             self._stop_after_interrupt()
             raise
 
+    def _why_over(self, raw: Fields, number: int) -> CraneError:
+        """For the motion of that number, which has not ended as it should."""
+        if raw["moves"] == number + 1 and raw["outcome"] == protocol.STARTED:
+            source = self.status()["source"]
+            if source:
+                return CraneError("taken_over", f"the {source} has taken over; see stillhook log")
+        if raw["moves"] != number:
+            return CraneError("lost_track", "the board restarted or moved on; see its log")
+        if raw["outcome"] == protocol.FAULTED:
+            return reports.fault(raw)
+        slew = reports.degrees(raw["slew"])
+        return CraneError("stopped", f"stopped on request at {slew:.2f} deg")
+
     def _start(self, kind: int, payload: bytes) -> Fields:
         """Returns the status before the motion. A board that still watches the load is awaited."""
         before = self._poll()
         ticket = before["ticket"]
         self._poll_checked(before)
+        if kind == protocol.MOVE and before["state"] == protocol.MOVING and self._redirects():
+            kind = protocol.REDIRECT
         while True:
             self._heed_stop_requests()
             try:
                 self._link.request(kind, struct.pack("<I", ticket) + payload)
             except CraneError as error:
-                if error.name != "watching":
+                if error.name == "stopping":
+                    self._await_rest()
+                elif error.name != "watching":
                     raise
             else:
                 return before
             # Not the ticket of a new status: a stop meanwhile must void this one.
             ticket = ticket + 1 & protocol.MAX_NUMBER
             time.sleep(POLL_S)
+
+    def _redirects(self) -> bool:
+        """A runtime that names no source takes no new target."""
+        return self.status()["source"] is not None
 
     def _stop_after_interrupt(self) -> None:
         """A second Ctrl-C turns the shaped stop into the quickest."""

@@ -30,7 +30,7 @@ CAUSES = {
     "table_read": "the table could not be read during a move; flash it again",
     "underrun": "the host did not deliver the test input in time; check cable and workstation load",
     "rope_sensor": "the rope length is stale or missing; check its sensor and wiring",
-    "hoisted": "the rope left its sheet's band during the move; hoist only between moves",
+    "hoisted": "the rope left its sheet's band during the move; hoist at rest or in a jog",
     "missed": "the boom did not reach its target; check brake, drive and scaling, or record again",
     "drifting": "the boom turns without a command; check brake, drive and wind, or if it stands, "
     "raise slew_noise_rad",
@@ -55,6 +55,7 @@ _MOVE_EVENTS = (protocol.STARTED, protocol.ARRIVED, protocol.STOPPED, protocol.C
 _PLACED_EVENTS = (
     *_MOVE_EVENTS,
     *(protocol.FAULTED, protocol.WAS_RESET, protocol.HOMED, protocol.RECORDING, protocol.RECORDED),
+    protocol.JOGGING,
 )
 
 
@@ -142,7 +143,7 @@ def bus_error(details: bytes | None) -> str | None:
 
 
 def _detail_fields(details: bytes | None) -> Fields:
-    answer = details or bytes(struct.calcsize(protocol.DETAILS_LAYOUT))
+    answer = (details or b"").ljust(struct.calcsize(protocol.DETAILS_LAYOUT), b"\0")
     return fields(protocol.DETAILS_LAYOUT, protocol.DETAILS_FIELDS, answer)
 
 
@@ -158,6 +159,11 @@ def _details(details: bytes | None) -> Report:
             for key in ("radial_lean", "tangential_lean", "swing")
         },
         "load_still": bool(raw["flags"] & protocol.LOAD_STILL) if judged else None,
+        "source": name_of(protocol.SOURCES, raw["source"]) if raw["source"] else None,
+        "stick": raw["stick"] / protocol.FULL_STICK if raw["flags"] & protocol.HAS_STICK else None,
+        "dead_man": bool(raw["flags"] & protocol.DEAD_MAN),
+        "slow_jog": bool(raw["flags"] & protocol.SLOW_JOG),
+        "stopping_distance_deg": degrees(raw["stopping_way"]) if details else None,
         "worst_tick_s": raw["worst_tick"] / 1000 if details else None,
         "worst_lateness_s": raw["worst_late"] / 1000 if details else None,
         "free_bytes": raw["free"] or None,

@@ -13,6 +13,7 @@ from stillhook_edge.devices.readings import NEVER_MS, Readings, older
 from stillhook_edge.link.server import Server
 from stillhook_edge.loop import Loop
 from stillhook_edge.settings import Settings
+from stillhook_edge.stations.wiring import wire_desk
 from stillhook_edge.storage.store import Store
 from stillhook_shared import protocol
 from stillhook_shared.refusal import Refusal
@@ -25,13 +26,14 @@ if TYPE_CHECKING:
     from stillhook_edge.motion.gate import Limits
 
 # To the simulator: the command, and the news. Back: slew, radial, tangential, rope in mm or 0,
-# flags, and milliseconds for which to hang.
+# flags, milliseconds for which to hang, and the stick.
 COMMAND = "<iB"
-SENSORS = "<iiiiBB"
-ENABLED, EMERGENCY, ENCODER_ALIVE, SWAY_ALIVE, DRIVE_FAULT = 1, 2, 4, 8, 16
+SENSORS = "<iiiiBBh"
+ENABLED, EMERGENCY, ENCODER_ALIVE, SWAY_ALIVE, DRIVE_FAULT, DEAD_MAN = 1, 2, 4, 8, 16, 32
 STEADY, READY = 1, 2
 MAX_DEBT_US = 100_000
 LOW_COMMANDS = 40
+NO_STICK = 32767
 
 
 class PacedClock:
@@ -76,16 +78,17 @@ class Watched(Controller):
 
     wants_steadying = False
 
-    def _start(
+    def start(
         self,
         source: "Source",
         limits: "Limits",
         period_ms: int,
         target: "int | None",
-        event: int = protocol.STARTED,
+        event: int,
+        owner: int,
     ) -> None:
         try:
-            super()._start(source, limits, period_ms, target, event)
+            super().start(source, limits, period_ms, target, event, owner)
         except Refusal as refusal:
             self.wants_steadying = refusal.name == "sway_at_start"
             raise
@@ -105,7 +108,7 @@ class Plant:
         self._commands: Any = open(commands, "wb", 0)  # noqa: SIM115
         self._sensors: Any = open(sensors, "rb", 0)  # noqa: SIM115
         self._clock = clock
-        self._values: tuple[int, ...] = (0, 0, 0, 0, 0, 0)
+        self._values: tuple[int, ...] = (0, 0, 0, 0, 0, 0, NO_STICK)
         self._slew_age_ms = self._sway_age_ms = NEVER_MS
 
     def poll(self, elapsed_ms: int) -> None:
@@ -113,7 +116,7 @@ class Plant:
         self._sway_age_ms = older(self._sway_age_ms, elapsed_ms)
 
     def read(self, readings: Readings) -> None:
-        slew, radial, tangential, readings.rope_mm, flags, _ = self._values
+        slew, radial, tangential, readings.rope_mm, flags, _, stick = self._values
         readings.rope_age_ms = 0 if readings.rope_mm else NEVER_MS
         if flags & ENCODER_ALIVE:
             readings.slew, self._slew_age_ms = slew, 0
@@ -122,6 +125,8 @@ class Plant:
         readings.slew_age_ms, readings.sway_age_ms = self._slew_age_ms, self._sway_age_ms
         readings.enabled, readings.emergency = bool(flags & ENABLED), bool(flags & EMERGENCY)
         readings.drive_fault = bool(flags & DRIVE_FAULT)
+        readings.stick = None if stick == NO_STICK else stick
+        readings.dead_man = bool(flags & DEAD_MAN)
 
     def command(self, urad_s: int, armed: bool) -> None:
         controller, recorder = self.controller, self.controller.recorder
@@ -138,7 +143,7 @@ class Plant:
         if not answer:
             raise SystemExit
         self._values = struct.unpack(SENSORS, answer)
-        self._clock.sleep_ms(self._values[-1])
+        self._clock.sleep_ms(self._values[5])
 
     def reset(self) -> None:
         pass
@@ -157,18 +162,25 @@ class Terminal:
         self._file: Any = open(descriptor, "r+b", 0)  # noqa: SIM115
 
     def receive(self, buffer: bytearray, promised: int) -> int:
+        return self.readinto(buffer)
+
+    def readinto(self, buffer: bytearray) -> int:
         return int(self._file.readinto(buffer) or 0)
+
+    def write(self, data: "Any") -> int:
+        return self.send(data, 0)
 
     def send(self, data: "Any", sent: int) -> int:
         self._file.write(data)
         return len(data)
 
 
-def main(folder: str, link: int, commands: int, sensors: int, speed: float) -> None:
+def main(folder: str, speed: float, commands: int, sensors: int, link: int, plc: int = -1) -> None:
     with open(folder + "/settings.json") as file:
-        settings = Settings(json.load(file))
+        values = json.load(file)
     clock = PacedClock(speed)
     plant = Plant(commands, sensors, clock)
-    plant.controller = controller = Watched(Store(folder, settings), plant)
+    plant.controller = controller = Watched(Store(folder, Settings(values)), plant)
+    controller.desk = wire_desk(None, controller, values, Terminal(plc) if plc >= 0 else None)
     server = Server(controller, None, Terminal(link), int.from_bytes(os.urandom(4), "big"))
     Loop(controller, server, clock, plant).run()

@@ -21,9 +21,11 @@ from stillhook.errors import StillhookError
 from stillhook.files import write_atomically
 from stillhook.run import Run
 from stillhook.simulation.simulator import SimulatedCrane
+from stillhook_shared.protocol import FULL_STICK
 from stillhook_tools.board.settings import correction_notes, limit_settings
+from stillhook_tools.client.link import DEFAULT_BAUD
 from stillhook_tools.virtual import board as wire
-from stillhook_tools.virtual.interpreter import UNIX_HEAP_KIB, find_interpreter
+from stillhook_tools.virtual.interpreter import FULL_UNIX_HEAP_KIB, find_interpreter
 from stillhook_tools.virtual.plant import BuiltInPlant, Plant
 
 HISTORY_TICKS = 20 * 3600
@@ -38,6 +40,9 @@ class VirtualCrane:
 
     Its load starts with a `swing` across the boom, in rad.
     With `rope_m` its rope has that length, which its controller reads unless `rope_sensor` is off.
+
+    `stick` is its joystick: -1 to 1 with the dead-man held, None with it released. It is read once
+    a tick, after the plant's step. With `plc_link`, its Modbus server is behind a second port.
 
     Its attributes inject faults: `enabled`, `emergency`, `encoder_alive`, `sway_sensor_alive`,
     `drive_fault`, `jammed` and `hang_ms`.
@@ -63,9 +68,12 @@ class VirtualCrane:
         rope_m: float | None = None,
         rope_sensor: bool = True,
         plant: Plant | None = None,
+        plc_link: str | Path | None = None,
         say: Callable[[str], object] = _LOG.warning,
     ) -> None:
         self.link = Path(link)
+        self.plc_link = None if plc_link is None else Path(plc_link)
+        self.stick: float | None = None
         self.interpreter = find_interpreter()
         self.enabled = self.encoder_alive = self.sway_sensor_alive = True
         self.emergency = self.drive_fault = self.jammed = False
@@ -131,18 +139,20 @@ class VirtualCrane:
         if self._key:
             write_atomically(store / "key", self._key)
 
-        board_port, host_port = os.openpty()
+        links = [self.link, *([self.plc_link] if self.plc_link else [])]
+        board_ports, host_ports = zip(*(os.openpty() for _ in links), strict=True)
         (commands, board_commands), (board_sensors, sensors) = os.pipe(), os.pipe()
-        theirs = (board_port, board_commands, board_sensors)
-        for descriptor in (host_port, commands, sensors):
+        theirs = (board_commands, board_sensors, *board_ports)
+        for descriptor in (*host_ports, commands, sensors):
             stack.callback(os.close, descriptor)
-        tty.setraw(host_port)
-        os.set_blocking(board_port, False)
+        for board_port, host_port in zip(board_ports, host_ports, strict=True):
+            tty.setraw(host_port)
+            os.set_blocking(board_port, False)
         self._output = stack.enter_context((code / "output").open("w+"))
-        call = f"main(*{(str(store), *theirs, self._speed)!r})"
+        call = f"main(*{(str(store), self._speed, *theirs)!r})"
         program = f"from {wire.__name__} import main\n{call}"
         self._board = subprocess.Popen(
-            self.interpreter.prepare(program, code, UNIX_HEAP_KIB, [wire.__name__]),
+            self.interpreter.prepare(program, code, FULL_UNIX_HEAP_KIB, [wire.__name__]),
             cwd=code,
             pass_fds=theirs,
             stdin=subprocess.DEVNULL,
@@ -159,8 +169,9 @@ class VirtualCrane:
         stack.callback(self._board.kill)
         if not self._running.wait(START_S) or self._error or not plant.is_alive():
             raise self._failure()
-        self._publish(os.ttyname(host_port))
-        stack.callback(self.link.unlink, missing_ok=True)
+        for link, host_port in zip(links, host_ports, strict=True):
+            _publish(link, os.ttyname(host_port))
+            stack.callback(link.unlink, missing_ok=True)
 
     def _settings(self) -> dict[str, object]:
         """Unless `[controller]` says otherwise, the board is set up to suit the simulated crane."""
@@ -181,18 +192,9 @@ class VirtualCrane:
             values["sway_at_start_urad"] += round(5e6 * simulation.sway_noise_rad)
         # The host's heartbeat comes in real time.
         values["heartbeat_ms"] = round(values["heartbeat_ms"] * max(self._speed, 1))
-        return values
-
-    def _publish(self, device: str) -> None:
-        link = self.link
-        if link.is_symlink() and (not link.exists() or os.readlink(link) == device):
-            link.unlink()
-        try:
-            link.symlink_to(device)
-        except OSError as error:
-            raise StillhookError(
-                f"cannot make the port {link}: {error.strerror}; choose another --link"
-            ) from None
+        if self.plc_link:
+            values["plc"] = {"unit": own.plc.unit if own.plc else 1, "baud": DEFAULT_BAUD}
+        return values | {"stick": {}}
 
     def _simulate(self, commands: int, sensors: int) -> None:
         try:
@@ -216,8 +218,10 @@ class VirtualCrane:
             radial, tangential, slew, rope_m = reading = self._read()
             micro = (round(angle * 1e6) for angle in (slew, radial, tangential))
             hang, self.hang_ms = self.hang_ms, 0
-            answer = struct.pack(wire.SENSORS, *micro, round(1000 * rope_m), self._flags(), hang)
-            os.write(sensors, answer)
+            stick = self.stick
+            flags = self._flags() | (stick is not None) * wire.DEAD_MAN
+            rest = round(1000 * rope_m), flags, hang, _thousandths(stick or 0)
+            os.write(sensors, struct.pack(wire.SENSORS, *micro, *rest))
             if news & wire.READY:
                 self._running.set()
 
@@ -243,3 +247,19 @@ class VirtualCrane:
             return StillhookError(f"the plant failed with {self._error}")
         self._output.seek(0)
         return StillhookError(f"the virtual board stopped; it printed:\n{self._output.read()}")
+
+
+def _thousandths(stick: float) -> int:
+    """What no stick can be reads as a broken wire."""
+    return round(FULL_STICK * stick) if abs(stick) <= 1 else wire.NO_STICK
+
+
+def _publish(link: Path, device: str) -> None:
+    if link.is_symlink() and (not link.exists() or os.readlink(link) == device):
+        link.unlink()
+    try:
+        link.symlink_to(device)
+    except OSError as error:
+        raise StillhookError(
+            f"cannot make the port {link}: {error.strerror}; choose another --link"
+        ) from None

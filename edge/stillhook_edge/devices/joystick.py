@@ -1,0 +1,41 @@
+"""An analog stick with its dead-man input, or a forward and a reverse button."""
+
+from stillhook_edge.devices.inputs import Unpolled, input_pin
+from stillhook_shared import const
+from stillhook_shared.protocol import FULL_STICK
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from stillhook_edge.devices.readings import Readings
+
+# A reading further than this beyond the stick's full way is a broken wire.
+_BEYOND_FULL = const(150)
+
+
+class Joystick(Unpolled):
+    """Buttons need no dead-man, as each is one. Both at once count as a broken stick."""
+
+    def __init__(self, machine: "Any", values: "dict[str, Any]") -> None:
+        self._dead_man, self._forward, self._reverse = (
+            input_pin(machine, values[key]) if key in values else None
+            for key in ("dead_man_pin", "forward_pin", "reverse_pin")
+        )
+        if "input" in values:
+            from stillhook_edge.devices.analog import Analog
+
+            self._input, self._dead_zone = Analog(machine, *values["input"]), values["dead_zone"]
+
+    def read(self, readings: "Readings") -> None:
+        readings.dead_man = not self._dead_man or bool(self._dead_man.value())
+        if self._forward and self._reverse:
+            forward, reverse = self._forward.value(), self._reverse.value()
+            readings.stick = None if forward and reverse else FULL_STICK * (forward - reverse)
+            return
+        value, zone = self._input.value(), self._dead_zone
+        if value is None or abs(value) > FULL_STICK + _BEYOND_FULL:
+            readings.stick = None
+            return
+        size = max(min(abs(value), FULL_STICK) - zone, 0) * FULL_STICK // (FULL_STICK - zone)
+        readings.stick = -size if value < 0 else size

@@ -1,0 +1,142 @@
+"""Jogging, new targets, calming and the PLC's port, as a user meets them on the virtual crane."""
+
+import math
+import os
+import select
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+from pymodbus.client import ModbusSerialClient
+
+from benchmarks.closed_loop import OwnPlant
+from examples import plc_client
+from stillhook.errors import CraneError
+from stillhook.simulation.simulator import SimulatedCrane
+from stillhook_tools import Crane, VirtualCrane
+from stillhook_tools.board.settings import with_corrections
+from tests.support import wait_until
+
+
+@pytest.fixture
+def started(tmp_path, small):
+    with ExitStack() as stack:
+
+        def start(config=small[0], speed=4, **options):
+            store = tmp_path / "store"
+            store.mkdir()
+            (store / "table_a").write_bytes(small[1])
+            (store / "slots").write_text("a-")
+            virtual = VirtualCrane(config, tmp_path / "port", speed=speed, store=store, **options)
+            return stack.enter_context(virtual), stack.enter_context(Crane(virtual.link))
+
+        yield start
+
+
+def test_the_stick_is_read_after_each_step_and_acts_within_two_ticks(started, small):
+    class Scripted(OwnPlant):
+        commands = None
+
+        def step(self, command):
+            if self.commands is not None:
+                self.commands.append(command)
+                virtual.stick = 0.5 if len(self.commands) < 40 else 0
+            super().step(command)
+
+    plant = Scripted(SimulatedCrane.from_config(small[0]))
+    virtual, crane = started(plant=plant)
+    plant.commands = []
+    wait_until(lambda: len(plant.commands) > 40 and crane.status()["at_rest"])
+    assert np.flatnonzero(plant.commands)[0] == 2
+    status = crane.status()
+    assert (status["source"], status["stick"], status["dead_man"]) == ("stick", 0, True)
+    assert [event["event"] for event in crane.log()][-2:] == ["jog", "stopped"]
+
+
+def test_a_jog_must_be_repeated_and_polling_does_not_count(started):
+    _, crane = started(speed=1)
+    for velocity in (math.nan, 11):
+        with pytest.raises(CraneError, match="no slewing speed"):
+            crane.jog(velocity)
+    assert crane.jog(0)["moves"] == 0
+    crane.jog(0.02)
+    wait_until(lambda: crane.status()["state"] == "stopping")
+    with pytest.raises(CraneError):
+        crane.jog(0.02)
+    wait_until(lambda: crane.status()["fault"] == "heartbeat")
+    assert crane.status()["moves"] == 1
+
+
+def test_a_jog_ends_with_zero_and_a_stop_ends_it_for_good(started):
+    virtual, crane = started()
+    wait_until(lambda: crane.jog(0.05)["velocity_rad_s"] == 0.05)
+    crane.jog(0)
+    wait_until(lambda: crane.status()["state"] == "idle")
+    crane.jog(-0.05)
+    with Crane(virtual.link) as other:
+        other.stop()
+    with pytest.raises(CraneError, match="stopped on request"):
+        crane.jog(-0.05)
+    assert crane.status()["moves"] == 2
+
+
+@pytest.mark.parametrize("source", ["link", "stick"])
+def test_a_move_that_is_taken_over_says_by_whom(started, source):
+    virtual, crane = started(speed=3)
+    with ThreadPoolExecutor() as pool, Crane(virtual.link) as other:
+        first = pool.submit(crane.move, 0.5)
+        wait_until(lambda: other.status()["velocity_rad_s"] > 0.05)
+        if source == "link":
+            assert other.move(-0.1)["slew_deg"] == pytest.approx(math.degrees(-0.1), abs=0.05)
+        virtual.stick = -0.5 if source == "stick" else None
+        with pytest.raises(CraneError, match=f"the {source} has taken over"):
+            first.result()
+    assert np.abs(np.diff(virtual.history().velocity)).max() <= 0.01
+
+
+def test_calm_from_the_command_line(started, small, cli):
+    virtual, _ = started(with_corrections(small[0]), 8, swing=0.03)
+    said = cli("calm", "--port", virtual.link)
+    assert "the load hangs still" in said
+    assert "along the boom cannot" in said
+    assert np.abs(virtual.history().tangential[-20:]).max() <= 0.002
+
+
+def test_the_example_client_moves_it_with_pymodbus(started, tmp_path):
+    virtual, _ = started(plc_link=tmp_path / "plc")
+    with ModbusSerialClient(str(virtual.plc_link), baudrate=115200) as client:
+        assert plc_client.move(client, -12.5) == pytest.approx(-12.5, abs=0.05)
+        with pytest.raises(SystemExit, match="result 108"):
+            plc_client.move(client, 200)
+
+
+def test_the_keyboard_is_hold_to_run(started, cli):
+    virtual, crane = started(speed=2)
+    assert "needs a terminal" in cli("jog", "--port", virtual.link, code=1)
+    ours, theirs = os.openpty()
+    command = [sys.executable, "-m", "stillhook_tools", "jog", "--port", virtual.link]
+    with subprocess.Popen(command, stdin=theirs, stdout=theirs) as jog, ExitStack() as ending:
+        ending.callback(jog.kill)
+        shown = b""
+
+        def type_and(keys, condition):
+            nonlocal shown
+            os.write(ours, keys)
+            time.sleep(0.02)
+            while select.select([ours], [], [], 0)[0]:
+                shown += os.read(ours, 4096)
+            return condition(crane.status())
+
+        wait_until(lambda: type_and(b"", lambda _: b"slew +" in shown or b"slew -" in shown))
+        wait_until(lambda: type_and(b"\x1b[D", lambda status: status["velocity_rad_s"] < -0.03))
+        wait_until(lambda: type_and(b"", lambda status: status["state"] == "idle"))
+        os.write(ours, b"q")
+        assert jog.wait(20) == 0
+    for descriptor in (ours, theirs):
+        os.close(descriptor)
+    assert b"across" in shown
+    assert crane.status()["slew_deg"] < -0.5
