@@ -17,7 +17,7 @@ def move(client: ModbusSerialClient, degrees: float) -> float:
         heartbeat = int(time.monotonic() * 100) % 65535 + 1
         client.write_registers(0, [command, heartbeat, *target])
         time.sleep(0.1)
-        return client.read_holding_registers(0, count=28).registers
+        return list(client.read_holding_registers(0, count=28).registers)
 
     cycle(0)
     while (words := cycle(MOVE))[15] == WAITING or (not words[15] and words[16] == STARTED):

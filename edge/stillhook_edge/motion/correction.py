@@ -73,7 +73,8 @@ class Correction:
         self.remaining = self._lead + planned + self._period * tail // 10
 
     def next(self) -> int:
-        gate, law, plan, readings = self._gate, self._law, self._plan, self._readings
+        gate, law = self._gate, self._law
+        plan, readings = self._plan, self._readings
         slew = gate.as_commands.of(readings.slew - self._start)
         wanted = law.next(self._planned, self._applied, slew, readings.tangential)
         x, swing = law.x, law.swing(0)

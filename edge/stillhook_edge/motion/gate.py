@@ -145,8 +145,8 @@ class Gate:
 
     def hand_over(self, limits: Limits) -> None:
         """Go on under other limits, which must be for the same table."""
-        self._limits, self._step, self._sway, self.bias = limits, limits.step, limits.sway, 0
-        self._minds_sway = self._settings.has_sway_sensor
+        self._limits, self._step, self._sway = limits, limits.step, limits.sway
+        self._minds_sway, self.bias = self._settings.has_sway_sensor, 0
 
     def halt(self, cause: int) -> None:
         """Call for a shaped stop. The first cause is the one that stays."""

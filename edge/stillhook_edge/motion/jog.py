@@ -31,14 +31,14 @@ _AMPLE_URAD = const(1 << 24)
 class Jog:
     """It joins a motion once there is room for its own stop; until then that motion brakes."""
 
-    _braking: "Braking"
-
     def __init__(
         self, settings: "Settings", gate: "Gate", readings: "Readings", limits: "Limits"
     ) -> None:
         self._settings, self._gate, self._readings, self.limits = settings, gate, readings, limits
         self._fastest, self._steepest = limits.speed, limits.step
         self._target: int | None = None
+        # Setting a new attribute in a motion could allocate.
+        self._braking: Braking = None  # type: ignore[assignment]
         self._joined = self._stopping = False
         self._wanted = self._unsteered_ms = self._heading = self.remaining = 0
 
@@ -130,8 +130,8 @@ class Jog:
             gate.hand_over(self.limits)
 
     def _shaped(self) -> int:
-        gate, shaper, damper, step = self._gate, self._shaper, self._damper, self._step
-        before, shaped = gate.command, shaper.next(self._change())
+        gate, damper, shaper = self._gate, self._damper, self._shaper
+        before, step, shaped = gate.command, self._step, shaper.next(self._change())
         top = max(self.top, abs(before))
         wanted = clamp(shaped + damper.wanted(self._stopping), -top, top)
         command = gate.inside_travel(clamp(wanted, before - step, before + step))

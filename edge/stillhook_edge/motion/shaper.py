@@ -81,8 +81,8 @@ class Shaper:
 
     def fitting(self, change: int, step: int) -> int:
         """As much of a change as lets no tick to come change by more than `step`."""
-        due, upto, at, size = self._due, self._upto, self._at, len(self._due)
-        sign, before = -1 if change < 0 else 1, 0
+        due, upto, at = self._due, self._upto, self._at
+        sign, before, size = -1 if change < 0 else 1, 0, len(due)
         most = sign * change
         for part in range(self._parts):
             weight, before = upto[part] - before, upto[part]
@@ -95,7 +95,8 @@ class Shaper:
         """The speed in this tick, in which the ramp changes by that much."""
         due, at, size = self._due, self._at, len(self._due)
         if change:
-            upto, delays, given, overdue = self._upto, self._delays, 0, 0
+            upto, delays = self._upto, self._delays
+            given = overdue = 0
             for part in range(self._parts):
                 share, delay = (change * upto[part] + 2048 >> 12) - given, delays[part >> 1]
                 delay += part & 1

@@ -1,7 +1,6 @@
 """Receive a table into the spare slot, check it whole, and only then switch; or switch back."""
 
 from stillhook_edge.devices.readings import older
-from stillhook_edge.storage.signature import Signature
 from stillhook_edge.storage.store import Slot, storage_failed
 from stillhook_shared import const, protocol
 from stillhook_shared.refusal import Refusal
@@ -109,7 +108,12 @@ class Update:
         self._store.clear_spare()
 
     def _adopt(self, name: str, key: "bytes | None") -> "Steps":
-        store, signature = self._store, None if key is None else Signature(key)
+        store, signature = self._store, None
+        if key is not None:
+            from stillhook_edge.storage.signature import Signature
+
+            signature = Signature(key)
+            yield
         slot = Slot(name, store.path(name))
         try:
             yield from slot.check(store.settings, signature)

@@ -12,10 +12,13 @@ from scipy import sparse
 
 from stillhook.paper.feasibility import BOUND_TOLERANCE, refuse_if_infeasible, span, stack
 from stillhook.paper.hankel import Indices
-from stillhook.paper.problem import Problem, Solution, SolverError
+from stillhook.paper.problem import EffortError, Problem, Solution, SolverError
 from stillhook.run import Array
 
 MAX_ROUNDS = 500
+# The multiplications that one solve may take, roughly. Counting them, and not seconds, gives the
+# same answer on any machine. Each one in DAQP takes as long as several in a product of matrices.
+MAX_EFFORT, DAQP_COST = 6e11, 10
 NEW_COLUMNS = 80
 NEW_BOUNDS = 60
 PRICE_TOLERANCE = 1e-6
@@ -37,7 +40,7 @@ def solve_fast(problem: Problem, warm: Solution | None = None) -> Solution:
         work.solve()
         if not work.grow():
             return problem.solution(work.mix)
-    raise SolverError(f"the working set did not settle in {MAX_ROUNDS} rounds")
+    raise EffortError(f"it took {MAX_ROUNDS} rounds")
 
 
 class _WorkingSet:
@@ -64,7 +67,7 @@ class _WorkingSet:
         self.duals = np.zeros(len(self.rows))
         self.pull = PULL
         self.cost = np.finfo(np.float64).max
-        self.rounding = 0.0
+        self.rounding = self.effort = 0.0
         if not len(self.columns):
             self._add_both_signs(np.arange(0, width, max(2 * width // NEW_COLUMNS, 1)))
 
@@ -136,11 +139,15 @@ class _WorkingSet:
 
     def _solve_small(self) -> int:
         """Solve for the columns' non-negative amounts; returns DAQP's status, positive if done."""
+        count = len(self.columns)
+        per_iteration = DAQP_COST * count * (count + len(self.rows))
+        self.effort += self.matrix.size + count**2 * len(self.matrix) + count * per_iteration / 2
+        if (affordable := int((MAX_EFFORT - self.effort) / per_iteration)) < 1:
+            raise EffortError(f"{count} columns were in play")
         block = self.matrix[:, self.columns] * self.signs
         hessian = block.T @ (self.curvature @ block)
         linear = self.slope @ block + self.sparsity
         scale = float(np.diag(hessian).max()) or 1.0
-        count = len(self.columns)
         pull = self.pull * scale
         last = np.maximum(self.mix[self.columns] * self.signs, 0.0)
         sense = np.concatenate([np.zeros(count), DAQP_EQUALITY * self.equal[self.rows]])
@@ -157,8 +164,9 @@ class _WorkingSet:
             progress_tol=0.0,
             eps_prox=0.0,
             cycle_tol=1000,
-            iter_limit=100 * (count + len(self.rows)),
+            iter_limit=min(100 * (count + len(self.rows)), affordable),
         )
+        self.effort += info["iterations"] * per_iteration
         if status > 0:
             amounts = np.where(info["lam"][:count] == 0, np.maximum(amounts, 0.0), 0.0)
             self.mix = np.zeros(len(self.mix))

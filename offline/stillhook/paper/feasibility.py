@@ -12,6 +12,7 @@ from stillhook.paper.problem import Bound, InfeasibleError, Problem
 from stillhook.run import Array
 
 BOUND_TOLERANCE = 1e-8
+ITERATIONS_PER_ROW = 100
 
 
 def stack(bounds: Sequence[Bound], size: int) -> tuple[sparse.csr_array, Array, Array]:
@@ -48,6 +49,7 @@ def refuse_if_infeasible(problem: Problem, rows: Indices | slice = slice(None)) 
         np.block([[basis, breach], [-basis, breach]]),
         np.concatenate([upper[rows], -lower[rows]]),
         bounds=[(None, None)] * basis.shape[1] + [(0, None)],
+        options={"maxiter": ITERATIONS_PER_ROW * len(basis)},
     )
     if least.success and least.fun > BOUND_TOLERANCE:
         blamed = np.abs(least.ineqlin.marginals).reshape(2, -1).max(axis=0) > BOUND_TOLERANCE

@@ -40,6 +40,7 @@ def plan_indirect(
             limit - particular,
             -limit - particular,
             primal_tol=1e-9,
+            iter_limit=100 * len(free),
         )
         if status < 0:
             cause = "no trajectory keeps the bounds" if status == -1 else "the solver failed"

@@ -12,6 +12,7 @@ from stillhook.paper.fast import solve_fast
 from stillhook.paper.model import RADIAL, SLEW, TANGENTIAL, VELOCITY, depth_of, drive_gain
 from stillhook.paper.problem import (
     Bound,
+    EffortError,
     Fit,
     InfeasibleError,
     Problem,
@@ -150,6 +151,12 @@ class PaperPlanner:
                 f"{pair} is infeasible: no trajectory of the model keeps {error}; "
                 "raise depth or the limits, or record richer runs"
             ) from error
+        except EffortError as error:
+            raise PlanError(
+                f"{pair}: the solver reached the bound on its effort ({error}). A sparsity that "
+                "is tiny beside smoothness or tracking does this; raise planner.sparsity, or "
+                "return to the default weights"
+            ) from error
         except SolverError as error:
             other = "clarabel" if self._solver == "fast" else "fast"
             raise PlanError(
@@ -167,8 +174,8 @@ class PaperPlanner:
             return solve_reference(problem)
         try:
             return solve_fast(problem, self._last)
-        except SolverError:
-            if self._last is None:
+        except SolverError as error:
+            if self._last is None or isinstance(error, EffortError):
                 raise
             return solve_fast(problem)
 

@@ -25,6 +25,10 @@ class SolverError(StillhookError):
     """The solver gave up, which says nothing on whether a solution exists."""
 
 
+class EffortError(SolverError):
+    """The solver reached the bound on its work."""
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
     """A least-squares term of the cost."""

@@ -8,6 +8,8 @@ import numpy as np
 from stillhook.paper.feasibility import refuse_if_infeasible
 from stillhook.paper.problem import Problem, Solution, SolverError
 
+MAX_ITERATIONS = 200
+
 
 def solve_reference(problem: Problem) -> Solution:
     """Solve over all columns and all bounds at once."""
@@ -28,7 +30,7 @@ def solve_reference(problem: Problem) -> Solution:
 
     programme = cp.Problem(cp.Minimize(cost), constraints)
     with suppress(cp.SolverError):
-        programme.solve(solver=cp.CLARABEL)
+        programme.solve(solver=cp.CLARABEL, max_iter=MAX_ITERATIONS)
     if programme.status == cp.OPTIMAL:
         return problem.solution(mix.value)
     refuse_if_infeasible(problem)

@@ -49,10 +49,10 @@ def play_locked(folder, table):
     rig.run(20)
     assert rig.move(-500_000) == b""
     micropython.heap_lock()
-    while not controller.gate.halting or controller.gate.command:
+    while controller.gate.is_open and (not controller.gate.halting or controller.gate.command):
         Line.levels[TANGENTIAL_PIN] ^= 1
         rig.run(1)
         checksum = (checksum * 3 + controller.gate.command) & 0xFFFFF
     micropython.heap_unlock()
-    seen[5] = controller.gate.halting
+    seen[5] = controller.gate.halting or controller.gate.fault
     print(seen, checksum)

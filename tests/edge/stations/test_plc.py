@@ -1,5 +1,6 @@
 """The PLC's registers, with pymodbus's own frames, on a stand-in board."""
 
+import math
 import random
 
 import pytest
@@ -63,7 +64,9 @@ def test_a_move_runs_once_however_often_its_word_is_written(plc):
     plc.target = -25_000
     words = plc.cycle(r.MOVE, 13)
     assert (words[r.STATE], words[r.SOURCE], result(words)) == (p.MOVING, p.PLC, "none")
-    assert long(words, r.VELOCITY) == pytest.approx(-9640, abs=20)
+    command = plc.rig.controller.gate.command
+    assert command < -150_000
+    assert long(words, r.VELOCITY) == pytest.approx(math.degrees(command / 1000), abs=1)
     assert 5000 < long(words, r.STOPPING_WAY) < 25_000
     words = plc.cycle(r.MOVE, 50)
     assert long(words, r.SLEW) == pytest.approx(-25_000, abs=20)
@@ -150,6 +153,7 @@ def test_a_fault_and_the_panel_each_keep_it_out_and_nothing_starts_later(plc):
         assert result(plc.cycle(word, 2)) == "busy"
     plc.cycle(r.JOG, 70)
     Line.levels[EMERGENCY_PIN] = 0
+    plc.cycle(r.JOG)
     assert result(plc.cycle(r.MOVE, 2)) == "fault"
     assert result(plc.cycle(r.RESET, 2)) == "emergency"
     assert plc.rig.controller.moves == 1

@@ -100,9 +100,25 @@ def test_a_move_past_the_horizon_is_refused_though_noise_could_fake_it(noisy):
 
 
 def test_a_solver_failure_is_not_called_infeasible(noisy, monkeypatch):
-    monkeypatch.setattr(fast.daqp, "solve", lambda *_, **__: (None, None, -1, None))
+    monkeypatch.setattr(fast.daqp, "solve", lambda *_, **__: (None, None, -1, {"iterations": 1}))
     with pytest.raises(PlanError, match="solver failed"):
         PaperPlanner(noisy, FAST, TIGHT).plan(1.0, 1.2)
+
+
+def test_a_solve_ends_at_the_bound_on_its_effort(noisy, monkeypatch):
+    solve, work = fast.daqp.solve, []
+
+    def counted(hessian, *problem, **options):
+        answer = solve(hessian, *problem, **options)
+        work.append(answer[3]["iterations"] * len(hessian) ** 2 * fast.DAQP_COST)
+        return answer
+
+    monkeypatch.setattr(fast.daqp, "solve", counted)
+    monkeypatch.setattr(fast, "MAX_EFFORT", 2e8)
+    wild = FAST.model_copy(update={"smoothness": 1e12, "sparsity": 1e-12})
+    with pytest.raises(PlanError, match=r"bound on its effort.*raise planner.sparsity"):
+        PaperPlanner(noisy, wild, TIGHT).plan(1.0, 1.2)
+    assert 0 < sum(work) <= fast.MAX_EFFORT
 
 
 def test_bad_arguments_are_refused(noisy):

@@ -95,7 +95,7 @@ def test_a_move_that_is_taken_over_says_by_whom(started, source):
         virtual.stick = -0.5 if source == "stick" else None
         with pytest.raises(CraneError, match=f"the {source} has taken over"):
             first.result()
-    assert np.abs(np.diff(virtual.history().velocity)).max() <= 0.01
+    assert np.abs(np.diff(np.rint(virtual.history().velocity * 1e6))).max() <= 10_000
 
 
 def test_calm_from_the_command_line(started, small, cli):

@@ -11,7 +11,7 @@ from stillhook_tools.board.compiling import BOARD_PACKAGES, compile_into, source
 
 # The runtime's budget on a 32-bit board, and its match on the 64-bit unix port.
 BOARD_HEAP_KIB = 128
-UNIX_HEAP_KIB = 180
+UNIX_HEAP_KIB = 179
 # The same for a board with corrections, stick, panel and PLC, which does not fit that budget.
 FULL_BOARD_HEAP_KIB = 168
 FULL_UNIX_HEAP_KIB = 236
