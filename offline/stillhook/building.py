@@ -81,7 +81,9 @@ def _table(config: Config, workers: Workers, reuse_model: bool) -> bytes:
     ]
 
     notes = [drive.describe(), *dict.fromkeys(envelope.describe() for *_, envelope in bands)]
-    notes += dict.fromkeys(note for group in site.groups for note in flex_notes(group.model))
+    for group in site.groups:
+        name = group.case.named_among(config.patterns_by_case)
+        notes += (f"at {name}, {note}" if name else note for note in flex_notes(group.model))
     span = math.radians(config.grid.to_deg - config.grid.from_deg)
     notes.append(f"moves are expected to land within {landing_error(drive, span):.2g} rad")
     if bare := [f"{sheet.rope.length:.3g} m" for sheet in sheets if not sheet.correction]:
@@ -89,7 +91,7 @@ def _table(config: Config, workers: Workers, reuse_model: bool) -> bytes:
             f"warning: no correction is stable with margin for a rope of {', '.join(bare)}, so "
             "those moves play uncorrected. Try a prompter sway sensor or a lower rope_tolerance."
         )
-    if len(site.groups) > 1:
+    if len(config.patterns_by_rope) > 1:
         notes.append(f"the effective rope is the stated length {site.scaling.offset_m:+.3f} m")
     notes += (f"warning: {f.message}. {f.remedy}" for f in site.assessment.findings)
     provenance = {

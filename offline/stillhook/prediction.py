@@ -21,7 +21,7 @@ def predict(config: Config, recording: str | Path, out: str | Path | None = None
         refuse_overwrite(Path(out), [Path(recording), config.path, *recording_paths(config)])
     run = read_opening(recording, config.recordings, KNOWN_SAMPLES)
     runs = load_runs(config)
-    model = assess(runs, config.crane).require_model()
+    model = assess(runs, config.main_crane).require_model()
     if config.planner.method == "paper":
         matrix = cache.paper_matrix(runs, config.planner)
         simulate = partial(paper.predict, sparsity=config.planner.simulation_sparsity)

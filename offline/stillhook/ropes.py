@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
 from stillhook.config import Config
+from stillhook.config.cases import Case
 from stillhook.errors import ConfigError
 from stillhook.run import GRAVITY, Array, Run
 from stillhook.tables.writing import Rope
 from stillhook.world import WorldModel
 from stillhook.world.envelope import UNSEEN_FREQUENCY_ERROR, Envelope
+from stillhook.world.loads import across_frequency
+from stillhook.world.model import Accuracy
 from stillhook_shared.table import MAX_SHEETS
 
 # An ideal pendulum's squared period per metre, and how far a crane's clock may put it off.
@@ -21,11 +24,27 @@ SLOPE_DOUBT = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """The runs at one stated rope length, and their model."""
+    """The runs of one case, and their model."""
 
-    length: float
+    case: Case
     runs: Sequence[Run]
     model: WorldModel
+
+    @property
+    def length(self) -> float:
+        return self.case.rope_length_m
+
+
+def by_lift(groups: Sequence[Group]) -> list[list[Group]]:
+    """Those with one load at one radius together."""
+    lifts = dict.fromkeys(group.case.lift for group in groups)
+    return [[group for group in groups if group.case.lift == lift] for lift in lifts]
+
+
+def one_per_rope(groups: Sequence[Group]) -> list[Group]:
+    """To compare ropes by. Loads may hang at other lengths, so those of one lift are preferred."""
+    alike = max(by_lift(groups), key=len, default=[])
+    return alike if len(alike) > 1 else list({group.length: group for group in groups}.values())
 
 
 @dataclass(frozen=True)
@@ -52,6 +71,7 @@ class Scaling:
 
 def fit_scaling(groups: Sequence[Group]) -> Scaling:
     """One group cannot tell an offset from a clock that is off, so there the offset is 0."""
+    groups = one_per_rope(groups)
     if len(groups) < 2:
         return Scaling()
     squares = np.array([group.model.period_s**2 for group in groups])
@@ -95,19 +115,38 @@ def sheet_lengths(config: Config) -> list[float]:
 def band(
     length: float, tolerance: float, groups: Sequence[Group], scaling: Scaling
 ) -> tuple[Group, Rope, Envelope]:
-    """A sheet's nearest group, its lengths, and its model over them."""
-    group = min(groups, key=lambda group: abs(math.log(group.length / length)))
+    """A sheet's leading group, its lengths, and its models over them.
+
+    Each lift takes part with its group of the nearest rope. The slowest across the boom leads.
+    """
     shortest, longest = length * (1 - tolerance), length * (1 + tolerance)
-    nominal = (length + scaling.offset_m) / (group.length + scaling.offset_m)
+
+    def nominal(group: Group) -> float:
+        return (length + scaling.offset_m) / (group.length + scaling.offset_m)
+
+    nearest = [
+        min(alike, key=lambda group: abs(math.log(group.length / length)))
+        for alike in by_lift(groups)
+    ]
+    nearest.sort(key=lambda group: across_frequency(group.model.with_rope(nominal(group))))
+    group, *others = nearest
+    scales = [nominal(each) / nominal(group) for each in nearest]
+    ends = [
+        (scaling.scale(shortest, each.length)[0] / by, scaling.scale(longest, each.length)[1] / by)
+        for each, by in zip(nearest, scales, strict=True)
+    ]
+    worst = map(max, zip(*(astuple(each.model.accuracy) for each in nearest), strict=True))
     envelope = Envelope(
-        group.model,
-        scaling.scale(shortest, group.length)[0],
-        scaling.scale(longest, group.length)[1],
-        nominal,
+        replace(group.model, accuracy=Accuracy(*worst)),
+        min(least for least, _ in ends),
+        max(most for _, most in ends),
+        nominal(group),
+        tuple(zip((other.model for other in others), scales[1:], strict=True)),
     )
-    source = "measured" if shortest <= group.length <= longest else "derived"
-    rope = Rope(length, shortest, longest, group.model.with_rope(nominal).period_s, source)
-    return group, rope, envelope
+    measured = all(shortest <= each.length <= longest for each in nearest)
+    period = group.model.with_rope(nominal(group)).period_s
+    source = "measured" if measured else "derived"
+    return group, Rope(length, shortest, longest, period, source), envelope
 
 
 def runs_at(group: Group, scale: float) -> Sequence[Run]:

@@ -74,8 +74,7 @@ def flex_notes(model: WorldModel) -> Iterator[str]:
         slower = math.sqrt(1 + twist.give * model.lean * model.modes[0].frequency ** 2) - 1
         yield (
             f"the crane twists at {twist.mode.frequency / math.tau:.3g} Hz, and the swing across "
-            f"the boom is {slower:.1%} slower than along it; this holds for the recorded load "
-            "and radius"
+            f"the boom is {slower:.1%} slower than along it"
         )
     for mode in model.modes[1:]:
         yield f"the load has a second swing of {math.tau / mode.frequency:.3g} s, as on slings"

@@ -1,4 +1,4 @@
-"""Assess every group of recordings, and whether the groups scale like a pendulum."""
+"""Assess every group of recordings, and whether the groups are of one crane."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -10,8 +10,9 @@ from stillhook.checking.assessment import Assessment, assess
 from stillhook.checking.crane import coverage, of_coverage, of_landing
 from stillhook.checking.findings import Finding
 from stillhook.config import Config
-from stillhook.recordings import load_groups
-from stillhook.ropes import IDEAL_SLOPE, Group, Scaling, fit_scaling
+from stillhook.config.cases import Case
+from stillhook.recordings import load_cases
+from stillhook.ropes import IDEAL_SLOPE, Group, Scaling, fit_scaling, one_per_rope
 from stillhook.run import Run
 from stillhook.world.drive import fit_drive
 
@@ -49,21 +50,21 @@ def check(config: Config) -> dict[str, Any]:
 
 
 def assess_site(config: Config, reuse_model: bool = True) -> Site:
-    recorded = load_groups(config)
+    recorded = load_cases(config)
     parts = {
-        length: assess(runs, config.crane.model_copy(update={"rope_length_m": length}), reuse_model)
-        for length, runs in recorded.items()
+        case: assess(runs, config.at(*case).crane, reuse_model) for case, runs in recorded.items()
     }
-    groups = [Group(key, recorded[key], part.model) for key, part in parts.items() if part.model]
-    joined, scaling = parts[config.nearest_recorded_rope], fit_scaling(groups)
+    groups = [Group(case, recorded[case], part.model) for case, part in parts.items() if part.model]
+    joined, scaling = parts[config.main_case], fit_scaling(groups)
+    ropes = list(config.patterns_by_rope)
     if len(parts) > 1:
-        joined = _joined(parts, joined)
+        joined = _joined(parts, joined, len(ropes) > 1)
         if len(groups) == len(parts):
-            joined.overall |= {"rope_offset_m": scaling.offset_m}
-            joined.findings += _between(groups, scaling)
+            joined.overall |= {"rope_offset_m": scaling.offset_m} if len(ropes) > 1 else {}
+            joined.findings += [*_of_ropes(groups, scaling), *_of_spreads(groups)]
             groups = _with_one_gain(groups)
-    else:
-        joined.findings += _extrapolated(config, next(iter(parts)))
+    if len(ropes) == 1:
+        joined.findings += _extrapolated(config, ropes[0])
     covered = coverage([run for runs in recorded.values() for run in runs], config)
     joined.overall |= covered
     if joined.model:
@@ -72,23 +73,30 @@ def assess_site(config: Config, reuse_model: bool = True) -> Site:
     return Site(joined, groups, scaling)
 
 
-def _joined(parts: dict[float, Assessment], main: Assessment) -> Assessment:
+def _joined(parts: dict[Case, Assessment], main: Assessment, has_offset: bool) -> Assessment:
     """Overall figures are those of the main group, but for the amount of data."""
-    rows = [{**row, "rope_m": length} for length, part in parts.items() for row in part.runs]
+    rows = [
+        {**row, "rope_m": rope, "tip_radius_m": radius, "load_kg": load}
+        for (rope, radius, load), part in parts.items()
+        for row in part.runs
+    ]
     findings = [
-        replace(finding, message=f"at {length:g} m, {finding.message}")
-        for length, part in parts.items()
+        replace(finding, message=f"at {case.named_among(parts)}, {finding.message}")
+        for case, part in parts.items()
         for finding in part.findings
-        if finding.topic != "rope"
+        if finding.topic != "rope" or not has_offset
     ]
     totals = {"runs": len(rows), "duration_s": sum(row["duration_s"] for row in rows)}
     periods = {
-        f"swing_period_s at {key:g} m": p.model.period_s for key, p in parts.items() if p.model
+        f"swing_period_s at {case.named_among(parts)}": part.model.period_s
+        for case, part in parts.items()
+        if part.model
     }
     return Assessment(rows, main.overall | totals | periods, findings, main.model)
 
 
-def _between(groups: Sequence[Group], scaling: Scaling) -> Iterator[Finding]:
+def _of_ropes(groups: Sequence[Group], scaling: Scaling) -> Iterator[Finding]:
+    groups = one_per_rope(groups)
     doubt = max(group.model.accuracy.frequency for group in groups)
     slope_error = scaling.slope / IDEAL_SLOPE - 1
     if abs(slope_error) > MAX_SLOPE_ERROR or scaling.misfit > MAX_PERIOD_MISFIT + doubt:
@@ -98,27 +106,34 @@ def _between(groups: Sequence[Group], scaling: Scaling) -> Iterator[Finding]:
             f"the groups' swing periods do not go with the root of their length: {periods}",
             "Check each group's rope_length_m, files and clock.",
         )
-    models = [group.model for group in groups]
-    for what, values, doubts, allowed in (
-        (
+
+
+def _of_spreads(groups: Sequence[Group]) -> Iterator[Finding]:
+    """Sway per acceleration goes with the radius alone, and a table knows one drive."""
+    for radius in dict.fromkeys(group.case.tip_radius_m for group in groups):
+        models = [group.model for group in groups if group.case.tip_radius_m == radius]
+        yield from _spread(
             "sway per acceleration",
-            [model.lean for model in models],
-            [model.accuracy.sway for model in models],
+            [(model.lean, model.accuracy.sway) for model in models],
             MAX_LEAN_SPREAD,
-        ),
-        (
-            "drive's gain",
-            [model.drive.measured_gain for model in models],
-            [model.drive.gain_uncertainty for model in models],
-            MAX_GAIN_SPREAD,
-        ),
-    ):
-        if (spread := np.ptp(values) / np.mean(values)) > allowed + 2 * max(doubts):
-            yield Finding(
-                "fail",
-                f"the {what} differs by {spread:.1%} between the groups",
-                "Record all groups at one tip radius and with the same drive settings.",
-            )
+            "If they were recorded at other radii, state each group's tip_radius_m.",
+        )
+    yield from _spread(
+        "drive's gain",
+        [(g.model.drive.measured_gain, g.model.drive.gain_uncertainty) for g in groups],
+        MAX_GAIN_SPREAD,
+        "Record all groups with the same drive settings. If the drive slows under load, turn on "
+        "its slip compensation.",
+    )
+
+
+def _spread(
+    what: str, measured: Sequence[tuple[float, float]], allowed: float, remedy: str
+) -> Iterator[Finding]:
+    """`measured` holds each group's value and its relative uncertainty."""
+    values, doubts = np.transpose(measured)
+    if (spread := np.ptp(values) / np.mean(values)) > allowed + 2 * max(doubts):
+        yield Finding("fail", f"the {what} differs by {spread:.1%} between the groups", remedy)
 
 
 def _with_one_gain(groups: Sequence[Group]) -> list[Group]:

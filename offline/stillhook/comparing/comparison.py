@@ -44,7 +44,7 @@ def compare(
     _require_on_grid(config, start, target)
     progress("Learning", 0, 2)
     runs = load_runs(config)
-    assessment = assess(runs, config.crane)
+    assessment = assess(runs, config.main_crane)
     model = assessment.require_model()
     progress("Learning", 1, 2)
     matrix = _paper_matrix(runs, config) if micro(start) != micro(target) else lambda: np.zeros(0)

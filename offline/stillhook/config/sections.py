@@ -5,13 +5,17 @@ import unicodedata
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from stillhook.config.base import NonNegative, Positive, Section
+from stillhook.config.cases import Case
 from stillhook.config.controller import ControllerSection
+from stillhook.errors import ConfigError
 from stillhook.run import CHANNELS
 
 RopeLength = Annotated[float, Field(ge=0.1, le=200)]
+Radius = Annotated[float, Field(gt=0, le=200)]
+Load = Annotated[float, Field(gt=0, le=1e7)]
 
 MAX_GRID_POINTS = 1441
 MAX_NAME_BYTES = 64
@@ -23,7 +27,12 @@ JERK_RISE_S = 0.2
 class CraneSection(Section):
     name: str
     rope_length_m: RopeLength
-    tip_radius_m: Annotated[float, Field(gt=0, le=200)] | None = None
+    tip_radius_m: Radius | None = None
+    load_kg: Load | None = None
+
+    @property
+    def case(self) -> Case:
+        return Case(self.rope_length_m, self.tip_radius_m, self.load_kg)
 
     @property
     def tip_radius(self) -> float:
@@ -43,7 +52,11 @@ class CraneSection(Section):
 
 
 class RopeGroup(Section):
-    rope_length_m: RopeLength
+    """What a group does not state is as in `[crane]`."""
+
+    rope_length_m: RopeLength | None = None
+    tip_radius_m: Radius | None = None
+    load_kg: Load | None = None
     files: Annotated[list[str], Field(min_length=1)]
 
 
@@ -204,16 +217,62 @@ class Config(Section):
         return self.limits.jerk_rad_s3 if self.planner.method == "paper" else self.limits.jerk
 
     @property
+    def patterns_by_case(self) -> dict[Case, list[str]]:
+        """The recordings' patterns under the rope, radius and load that they were made with."""
+        own, patterns = self.crane.case, {}
+        if self.recordings.files:
+            patterns[own] = list(self.recordings.files)
+        for group in self.recordings.groups:
+            case = own._replace(**group.model_dump(exclude={"files"}, exclude_none=True))
+            patterns.setdefault(case, []).extend(group.files)
+        return {case: patterns[case] for case in sorted(patterns, key=lambda case: case.order)}
+
+    @property
     def patterns_by_rope(self) -> dict[float, list[str]]:
-        """The recordings' patterns under the rope length that they were made with."""
-        own = [(self.crane.rope_length_m, self.recordings.files)] if self.recordings.files else []
+        """The same by rope length alone."""
         patterns: dict[float, list[str]] = {}
-        for length, files in own + [(g.rope_length_m, g.files) for g in self.recordings.groups]:
-            patterns.setdefault(length, []).extend(files)
-        return dict(sorted(patterns.items()))
+        for case, files in self.patterns_by_case.items():
+            patterns.setdefault(case.rope_length_m, []).extend(files)
+        return patterns
+
+    @property
+    def main_case(self) -> Case:
+        """The group that stands for the crane where only one is needed."""
+        return self.crane.case.nearest(self.patterns_by_case)
 
     @property
     def nearest_recorded_rope(self) -> float:
-        """The length of the group that stands for the crane where only one is needed."""
-        stated = self.crane.rope_length_m
-        return min(self.patterns_by_rope, key=lambda length: abs(math.log(length / stated)))
+        return self.main_case.rope_length_m
+
+    @property
+    def main_crane(self) -> CraneSection:
+        """`[crane]` with the radius and load of that group."""
+        return self.at(None, *self.main_case.lift).crane
+
+    def at(
+        self,
+        rope_m: float | None = None,
+        radius_m: float | None = None,
+        load_kg: float | None = None,
+    ) -> Self:
+        """The same crane with another rope, radius or load, for recording or simulating that case.
+
+        A simulated load changes only where `[crane]` states the one that `[simulation]` is for.
+        """
+        before = self.crane
+        given = Case._fields, (rope_m, radius_m, load_kg)
+        changes = {key: value for key, value in zip(*given, strict=True) if value is not None}
+        try:
+            crane = CraneSection.model_validate(before.model_dump() | changes)
+        except ValidationError as error:
+            problem = error.errors()[0]
+            message = problem["msg"].removeprefix("Input ")
+            raise ConfigError(f"{problem['loc'][0]} = {problem['input']!r}: {message}") from None
+        heavier = load_kg / before.load_kg if load_kg and before.load_kg else 1.0
+        further = radius_m / before.tip_radius if radius_m else 1.0
+        simulated = {
+            "jib_load_ratio": self.simulation.jib_load_ratio * heavier * further**2,
+            "load_per_hook": self.simulation.load_per_hook * heavier,
+        }
+        simulation = self.simulation.model_copy(update=simulated)
+        return self.model_copy(update={"crane": crane, "simulation": simulation})

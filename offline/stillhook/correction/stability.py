@@ -53,7 +53,7 @@ class Plant:
 
 def is_robust(numbers: Sequence[int], envelope: Envelope) -> bool:
     """With both loops, and with each alone."""
-    model = envelope.model.with_rope(envelope.nominal)
+    model = envelope.typical
     period = model.period_s / TICK_S
     delay, later = numbers[law.DELAY], max(round(DELAY_MARGIN * period), 1)
     changes = [(gain, delay) for gain in GAIN_MARGINS]

@@ -58,7 +58,7 @@ class FastestPlanner:
         swing_per_count = envelope.swing_from_step(scale.unit)
 
         # A steady acceleration, and a steady speed through its pull outward, each lean the load.
-        steady = limits.sway_rad / (envelope.model.lean * envelope.margin)
+        steady = limits.sway_rad / (envelope.lean * envelope.margin)
         self._cruise = min(scale.top, math.sqrt(steady) / scale.gain / scale.unit)
         step = min(self._step, steady / scale.gain * TICK_S / scale.unit)
         self._too_fine = (

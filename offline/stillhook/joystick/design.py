@@ -15,6 +15,7 @@ from stillhook.config import Limits
 from stillhook.joystick.patterns import ramped, stick_patterns
 from stillhook.run import TICK_S, Array
 from stillhook.world.envelope import Envelope
+from stillhook.world.loads import across_frequency
 from stillhook_shared.table import SHAPER_LONGEST, SHAPER_ONE, SHAPER_TAPS
 
 # Time is counted in slots, and a tap may lie on any.
@@ -33,9 +34,9 @@ MAX_ITERATIONS = 2000
 
 def design_shaper(envelope: Envelope, limits: Limits) -> list[int]:
     """A sheet's numbers, as docs/table-format.md lists them."""
-    model = envelope.model.with_rope(envelope.nominal)
+    model = envelope.typical
     # A steady acceleration, and a steady speed through its pull outward, each lean the load.
-    steady = limits.sway_rad / (model.lean * envelope.margin)
+    steady = limits.sway_rad / (envelope.lean * envelope.margin)
     speed = min(limits.speed_rad_s, math.sqrt(steady))
     acceleration = min(limits.acceleration_rad_s2, steady)
     slot_s = model.period_s / SLOTS_PER_PERIOD
@@ -63,13 +64,13 @@ class Turning:
     def __init__(self, envelope: Envelope, paths: Array, slot_s: float) -> None:
         ends = envelope.corners()[:2]
         rates = [crane.modes[0].frequency for crane in ends]
-        rates[0] = min(rates[0], abs(np.angle(ends[0].poles_across()[0])) / TICK_S)
+        rates[0] = min(rates[0], across_frequency(ends[0]))
         signed = np.outer([1, -1], rates).ravel()
         # Indexed by path, slot and tap.
         self._late = sliding_window_view(np.pad(paths, ((0, 0), (SLOTS - 1, 0))), SLOTS, 1)
         self._late = np.ascontiguousarray(self._late[..., ::-1])
         waves = np.exp(1j * np.outer(signed, np.arange(paths.shape[1] + 2) * slot_s))
-        waves *= envelope.model.lean * signed[:, None] / slot_s / 2
+        waves *= envelope.lean * signed[:, None] / slot_s / 2
         # A push is the second difference of the tip's place, which stays put after the last slot.
         self._on_tip = np.diff(waves, 2)
         self._on_tip[:, -1] = waves[:, -3] - waves[:, -2]

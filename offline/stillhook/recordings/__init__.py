@@ -1,6 +1,21 @@
 """Turn users' recordings into runs at the controller's tick."""
 
-from stillhook.recordings.load import load_groups, load_runs, read_runs, recording_paths, write_run
+from stillhook.recordings.load import (
+    load_cases,
+    load_groups,
+    load_runs,
+    read_runs,
+    recording_paths,
+    write_run,
+)
 from stillhook.recordings.merging import merge
 
-__all__ = ["load_groups", "load_runs", "merge", "read_runs", "recording_paths", "write_run"]
+__all__ = [
+    "load_cases",
+    "load_groups",
+    "load_runs",
+    "merge",
+    "read_runs",
+    "recording_paths",
+    "write_run",
+]

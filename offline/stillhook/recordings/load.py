@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from stillhook.config import Config, RecordingsSection
+from stillhook.config.cases import Case
 from stillhook.errors import RecordingError
 from stillhook.files import write_columns
 from stillhook.recordings.following import best_fit
@@ -27,18 +28,26 @@ WILD_SPEED_RATIO = 20
 
 
 def load_runs(config: Config) -> list[Run]:
-    """The runs in the order of the file names; with groups, those nearest the crane's own rope."""
-    return _read_all(_paths_by_rope(config)[config.nearest_recorded_rope], config)
+    """The runs in the order of the file names; with groups, those nearest the crane's own case."""
+    return _read_all(_paths_by_case(config)[config.main_case], config)
+
+
+def load_cases(config: Config) -> dict[Case, list[Run]]:
+    """Every run, under the rope, radius and load that it was recorded with."""
+    return {case: _read_all(paths, config) for case, paths in _paths_by_case(config).items()}
 
 
 def load_groups(config: Config) -> dict[float, list[Run]]:
-    """Every run, under the rope length that it was recorded with."""
-    return {length: _read_all(paths, config) for length, paths in _paths_by_rope(config).items()}
+    """The same by rope length alone."""
+    groups: dict[float, list[Run]] = {}
+    for case, runs in load_cases(config).items():
+        groups.setdefault(case.rope_length_m, []).extend(runs)
+    return groups
 
 
 def recording_paths(config: Config) -> list[Path]:
     """The files that the configuration's patterns match, each once."""
-    return [path for paths in _paths_by_rope(config).values() for path in paths]
+    return [path for paths in _paths_by_case(config).values() for path in paths]
 
 
 def _read_all(paths: Sequence[Path], config: Config) -> list[Run]:
@@ -61,17 +70,20 @@ def _scale_hint(run: Run) -> str:
     return "; " + scale_remedy("velocity", run.sources["velocity"], gain) if 0 < gain < 0.5 else ""
 
 
-def _paths_by_rope(config: Config) -> dict[float, list[Path]]:
-    groups: dict[float, list[Path]] = {}
-    lengths: dict[Path, float] = {}
-    for length, patterns in config.patterns_by_rope.items():
+def _paths_by_case(config: Config) -> dict[Case, list[Path]]:
+    groups: dict[Case, list[Path]] = {}
+    cases: dict[Path, Case] = {}
+    for case, patterns in config.patterns_by_case.items():
         for path in (path for pattern in patterns for path in _matches(pattern, config.folder)):
-            if path.resolve() not in lengths:
-                groups.setdefault(length, []).append(path)
-            if (other := lengths.setdefault(path.resolve(), length)) != length:
+            if path.resolve() not in cases:
+                groups.setdefault(case, []).append(path)
+            if (other := cases.setdefault(path.resolve(), case)) != case:
+                both = f"ropes of {other.rope_length_m:g} and {case.rope_length_m:g} m"
+                if other.lift != case.lift:
+                    both = " and for ".join(c.named_among([other, case]) for c in (other, case))
                 raise RecordingError(
-                    f"{path} is listed for ropes of {other:g} and {length:g} m; "
-                    "narrow the patterns so that each file has one length"
+                    f"{path} is listed for {both}; narrow the patterns so that each file is in "
+                    "one group"
                 )
     return groups
 

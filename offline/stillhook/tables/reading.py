@@ -64,7 +64,7 @@ class StoredTable:
             return self._summary(content)
 
     def envelope(self, sheet: int = 0) -> "Envelope":
-        """The model and the band of ropes that a sheet was verified on."""
+        """The models and the band of ropes that a sheet was verified on."""
         from pydantic import TypeAdapter
 
         from stillhook.world import WorldModel
@@ -72,9 +72,10 @@ class StoredTable:
 
         with self._described() as content:
             stored = content["sheets"][sheet]
-            model = TypeAdapter(WorldModel).validate_python(content["models"][stored["model"]])
+            models = TypeAdapter(list[WorldModel]).validate_python(content["models"])
             shortest, nominal, longest = stored["model_rope_scales"]
-            return Envelope(model, shortest, longest, nominal)
+            others = tuple((models[at], float(by)) for at, by in stored.get("other_models", []))
+            return Envelope(models[stored["model"]], shortest, longest, nominal, others)
 
     @contextmanager
     def _described(self) -> Iterator[dict[str, Any]]:
@@ -87,6 +88,8 @@ class StoredTable:
             ) from None
 
     def _summary(self, content: dict[str, Any]) -> dict[str, Any]:
+        from stillhook.tables.covering import covers
+
         table = self.table
         limits = {
             key.replace("_urad", "_rad").removesuffix("_ppm"): value / MICRO
@@ -105,6 +108,7 @@ class StoredTable:
             "undoes_drive_curve": bool(table.curve),
             "limits": limits,
             "grid": {"from_deg": low, "to_deg": high, "points": content["grid"]["points"]},
+            "covers": covers(content),
             "provenance": content["provenance"],
             "sheets": [
                 {

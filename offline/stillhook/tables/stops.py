@@ -94,7 +94,8 @@ def _figures(
         heading = np.exp(1j * path)
         slew = envelope.model.drive.travel(commands)
         ropes = np.linspace(envelope.shortest, envelope.longest, ROPES).tolist()
-        sways = [np.abs(envelope.model.with_rope(rope).sway(push, heading)) for rope in ropes]
+        cranes = [model.with_rope(rope) for model in envelope.recorded for rope in ropes]
+        sways = [np.abs(crane.sway(push, heading)) for crane in cranes]
         sway = np.max(sways, axis=0) * envelope.margin
         late = np.arange(ticks) >= ends[:, None] + envelope.settle_ticks
         peak, residual = float(sway.max()), float(sway[late].max())

@@ -13,6 +13,7 @@ import numpy as np
 from stillhook.config import Config
 from stillhook.errors import PlanError
 from stillhook.tables.counts import Counts, Scale, micro, micro_limit
+from stillhook.tables.covering import stored_lifts
 from stillhook.world import WorldModel
 from stillhook.world.envelope import Envelope
 from stillhook_shared.table import CURVE_FORMAT, DIGEST_BYTES, ESCAPE, FORMAT, RECORD, TICK_MS
@@ -55,7 +56,8 @@ def pack_table(
     """Only a table with a drive's `curve` takes the format that older runtimes refuse."""
     limits, angles = config.limits, config.grid.angles
     low, high = micro(angles[0]), micro(angles[-1])
-    models = list({sheet.envelope.model: None for sheet in sheets if sheet.envelope})
+    envelopes = [sheet.envelope for sheet in sheets if sheet.envelope]
+    models = list({m: None for each in envelopes for m in (each.model, *dict(each.others))})
     content = {
         "format": CURVE_FORMAT if curve else FORMAT,
         "crane": config.crane.name,
@@ -77,6 +79,7 @@ def pack_table(
         },
         "grid": {"from_urad": low, "to_urad": high, "points": len(angles)},
         "provenance": provenance,
+        "lifts": stored_lifts(list(config.patterns_by_case)),
         "models": [asdict(model) for model in models],
         "sheets": [_sheet(sheet) | _judge(sheet.envelope, models) for sheet in sheets],
     }
@@ -127,7 +130,9 @@ def _judge(envelope: Envelope | None, models: list[WorldModel]) -> dict[str, Any
     if not envelope:
         return {}
     scales = [envelope.shortest, envelope.nominal, envelope.longest]
-    return {"model": models.index(envelope.model), "model_rope_scales": scales}
+    judge = {"model": models.index(envelope.model), "model_rope_scales": scales}
+    others = [[models.index(model), scale] for model, scale in envelope.others]
+    return judge | ({"other_models": others} if others else {})
 
 
 def compress(counts: Counts) -> bytes:

@@ -61,7 +61,7 @@ def tune(
         progress("Learning", 0, 1)
         runs = load_runs(config)
         envelope = Envelope(
-            assess(runs, config.crane).require_model(), 1 - tolerance, 1 + tolerance
+            assess(runs, config.main_crane).require_model(), 1 - tolerance, 1 + tolerance
         )
         progress("Learning", 1, 1)
         separate = [run for path in test_runs for run in read_runs(path, config.recordings)]

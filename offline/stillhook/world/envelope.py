@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from itertools import chain
 
 import numpy as np
 
 from stillhook.run import TICK_S, Array
-from stillhook.world import WorldModel
+from stillhook.world import WorldModel, loads
 from stillhook.world.fleet import Fleet
 
 # Residual sway counts from SETTLE_S after the last command, for WATCH_S or a full swing.
@@ -33,6 +34,9 @@ TWIST_FACTORS = (0.88, 0.91, 0.94, 0.97, 1.03, 1.06, 1.09, 1.12)
 # across the band, and coarser steps miss its crests.
 PHASE_STEP = 0.2
 MIN_ROPES = 9
+# Between the recorded loads, each step takes the band's ends and this many ropes inside it. Those
+# shift from step to step, so that they fill the band between them.
+INNER_ROPES, GOLDEN = 2, 0.618034
 
 # The tail of a shorter lag has died away by the time that residual sway counts.
 HARMLESS_LAG_S = SETTLE_S / 7
@@ -40,12 +44,38 @@ HARMLESS_LAG_S = SETTLE_S / 7
 
 @dataclass(frozen=True)
 class Envelope:
-    """`shortest`, `longest` and `nominal` are rope lengths as multiples of the model's own."""
+    """`shortest`, `longest` and `nominal` are rope lengths as multiples of the model's own.
+
+    `others` are the models of further loads or radii, each with the multiple of its own rope that
+    matches the model's. Their errors are part of the model's `accuracy`.
+    """
 
     model: WorldModel
     shortest: float = 1.0
     longest: float = 1.0
     nominal: float = 1.0
+    others: tuple[tuple[WorldModel, float], ...] = ()
+
+    @cached_property
+    def recorded(self) -> tuple[WorldModel, ...]:
+        """The model of each load and radius, with the first one's rope and drive."""
+        drive, accuracy = self.model.drive, self.model.accuracy
+        others = (
+            replace(model.with_rope(scale), drive=drive, accuracy=accuracy)
+            for model, scale in self.others
+        )
+        return self.model, *others
+
+    @cached_property
+    def typical(self) -> WorldModel:
+        """At the nominal rope, and midway between the cases that differ the most."""
+        middle = loads.between(self.model, self.recorded[-1], 0.5) if self.others else self.model
+        return middle.with_rope(self.nominal)
+
+    @cached_property
+    def lean(self) -> float:
+        """That of the largest radius."""
+        return max(model.lean for model in self.recorded)
 
     @property
     def margin(self) -> float:
@@ -71,7 +101,7 @@ class Envelope:
     def after_ticks(self) -> int:
         """How long a move is watched after its last command."""
         # Two modes beat, so it takes longer to see them add up.
-        periods = 2 if self.model.flexes else 1
+        periods = 2 if any(model.flexes for model in self.recorded) else 1
         watch = max(WATCH_S, periods * self.model.period_s * math.sqrt(self.longest))
         return self.settle_ticks + math.ceil(watch / TICK_S)
 
@@ -84,7 +114,7 @@ class Envelope:
 
     def swing_from_step(self, velocity: float) -> float:
         """The swing in rad that a sudden change of the command starts."""
-        return self.model.lean * self.model.modes[0].frequency / self.shortest**0.5 * velocity
+        return self.lean * self.model.modes[0].frequency / self.shortest**0.5 * velocity
 
     def residual_floor(self, peak: float) -> float:
         """No model cancels a swing of this size more finely than this."""
@@ -92,12 +122,20 @@ class Envelope:
 
     def cranes(self, ticks: int) -> Fleet:
         """The models that span the band for a move this long, widened and damped at the least."""
-        drift = np.ptp(self._speeds) * self.model.modes[0].frequency * ticks * TICK_S
-        return _cranes(self.model, *self._speeds, max(math.ceil(drift / PHASE_STEP) + 1, MIN_ROPES))
+        (slowest, quickest), seconds = self._speeds, ticks * TICK_S
+        drift = (quickest - slowest) * self.model.modes[0].frequency * seconds
+        ropes = max(math.ceil(drift / PHASE_STEP) + 1, MIN_ROPES)
+        steps = (loads.steps_for(each * quickest, seconds, PHASE_STEP) for each in self._drifts)
+        return _cranes(self.recorded, slowest, quickest, ropes, tuple(steps))
 
     def corners(self) -> Sequence[WorldModel]:
-        """The two ends of the band, then its further cranes, as the sway sensor sees them."""
-        return _models(self.model, *self._speeds, 2, with_load=False)
+        """The slowest and the quickest crane, then further ones, as the sway sensor sees them."""
+        each = [_models(model, self._speeds, with_load=False) for model in self.recorded]
+        return [each[0].pop(0), each[-1].pop(1 if self.others else 0), *chain(*each)]
+
+    @cached_property
+    def _drifts(self) -> list[float]:
+        return loads.drifts(self.recorded)
 
     @property
     def _speeds(self) -> tuple[float, float]:
@@ -121,18 +159,30 @@ class Envelope:
 
 
 @lru_cache(maxsize=64)
-def _cranes(model: WorldModel, slowest: float, quickest: float, count: int) -> Fleet:
-    return Fleet(_models(model, slowest, quickest, count, with_load=True))
+def _cranes(
+    recorded: Sequence[WorldModel],
+    slowest: float,
+    quickest: float,
+    ropes: int,
+    steps: Sequence[int],
+) -> Fleet:
+    speeds = np.linspace(slowest, quickest, ropes).tolist()
+    cranes = [crane for model in recorded for crane in _models(model, speeds, with_load=True)]
+    for step, model in enumerate(loads.unrecorded(recorded, steps), 1):
+        inner = (np.arange(INNER_ROPES) + step * GOLDEN % 1) / INNER_ROPES
+        speeds = [slowest, *(slowest + inner * (quickest - slowest)).tolist(), quickest]
+        cranes += _models(model, speeds, with_load=True, with_doubts=False)
+    return Fleet(cranes)
 
 
 def _models(
-    model: WorldModel, slowest: float, quickest: float, count: int, with_load: bool
+    model: WorldModel, speeds: Sequence[float], with_load: bool, with_doubts: bool = True
 ) -> list[WorldModel]:
+    """`with_doubts` adds cranes with a longer lag, and with other frequencies of the twist."""
     modes = [replace(m, damping=max(m.damping - model.accuracy.damping, 0)) for m in model.modes]
     lively = replace(model, modes=tuple(modes))
-    speeds = np.linspace(slowest, quickest, count).tolist()
     cranes = [lively.with_rope(speed**-2) for speed in speeds]
-    if model.drive.lag_s + model.drive.lag_uncertainty_s > HARMLESS_LAG_S:
+    if with_doubts and model.drive.lag_s + model.drive.lag_uncertainty_s > HARMLESS_LAG_S:
         cranes += [cranes[0].with_longest_lag(), cranes[-1].with_longest_lag()]
     if with_load and len(model.modes) == 2:
         # The sensor sees the rope. A load on slings takes the two swings in other shares, which
@@ -142,10 +192,10 @@ def _models(
             replace(crane, weights=(0.0, -model.lean), shares=(-ratio / (1 - ratio),))
             for crane in cranes
         ]
-    if twist := model.twist:
+    if with_doubts and (twist := model.twist):
         for index, factor in enumerate(TWIST_FACTORS):
             mode = replace(twist.mode, frequency=twist.mode.frequency * factor)
             trail = max(twist.trail, twist.mode.frequency**-2) / factor**2
             other = replace(twist, mode=mode, trail=trail)
-            cranes.append(replace(cranes[(count - 1) * (index % 2)], twist=other))
+            cranes.append(replace(cranes[(len(speeds) - 1) * (index % 2)], twist=other))
     return cranes

@@ -14,7 +14,9 @@ from stillhook_tools.cli.options import (
     Baud,
     ConfigPath,
     Json,
+    Load,
     Port,
+    Radius,
     Rope,
     TablePath,
     Target,
@@ -105,11 +107,13 @@ def record(
     port: Port,
     inputs: Annotated[list[Path] | None, typer.Argument(help="Default: inputs/*.csv.")] = None,
     out: Annotated[Path | None, typer.Option("--out", "-o", help="The folder to fill.")] = None,
+    rope: Rope = None,
+    radius: Radius = None,
     yes: Yes = False,
     baud: Baud = DEFAULT_BAUD,
 ) -> None:
     """Play test inputs on the crane and log them. Ctrl-C stops, and keeps what was logged."""
-    loaded = stillhook.load_config(config)
+    loaded = stillhook.load_config(config).at(rope, radius)
     with stillhook_tools.Crane(port, baud) as crane, attended(yes) as (confirm, progress):
         paths = stillhook_tools.record(
             loaded, crane, inputs or (), out, confirm=confirm, progress=progress
@@ -176,6 +180,8 @@ def virtual_crane(
     start: Annotated[float | None, angle_option("--start", "Where it stands (default 0)")] = None,
     swing: Annotated[float | None, angle_option("--swing", "How its load swings at first")] = None,
     rope: Rope = None,
+    radius: Radius = None,
+    load: Load = None,
     rope_sensor: Annotated[bool, typer.Option(help="With --rope, its controller reads it.")] = True,
     speed: Annotated[float, typer.Option(min=0.1, max=100, help="Times real time.")] = 1.0,
     store: Annotated[Path | None, typer.Option(help="A folder that keeps its tables.")] = None,
@@ -189,7 +195,7 @@ def virtual_crane(
     from stillhook.recordings import write_run
 
     interrupt_on_signals()
-    loaded, key = stillhook.load_config(config), _key(key_file)
+    loaded, key = stillhook.load_config(config).at(None, radius, load), _key(key_file)
     if trace:
         refuse_overwrite(trace, [loaded.path])
     with stillhook_tools.VirtualCrane(

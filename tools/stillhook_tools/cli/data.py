@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import stillhook
-from stillhook_tools.cli.options import ConfigPath, Json, OutFile, angle_option
+from stillhook_tools.cli.options import ConfigPath, Json, Load, OutFile, Radius, Rope, angle_option
 from stillhook_tools.cli.output import grid, records, show
 
 app = typer.Typer()
@@ -24,6 +24,7 @@ _HEADINGS = {
     "drive_lag_s": "lag s",
     "prediction_error_rad": "error rad",
 }
+_CASE_HEADINGS = {"rope_m": "rope m", "tip_radius_m": "radius m", "load_kg": "load kg"}
 _VERDICTS = {
     "pass": "Verdict: pass. Nothing more needs recording; go on to `stillhook build`.",
     "warn": "Verdict: pass with warnings. `stillhook build` takes these recordings.",
@@ -51,9 +52,11 @@ def excite(
     seconds: Seconds = None,
     seed: Seed = 0,
     start: Centre = None,
+    rope: Rope = None,
+    radius: Radius = None,
 ) -> None:
     """Design test inputs within the crane's limits (default folder: inputs)."""
-    loaded = stillhook.load_config(config)
+    loaded = stillhook.load_config(config).at(rope, radius)
     paths = stillhook.excite(loaded, out, runs=runs, seconds=seconds, seed=seed, start=start)
     print(
         f"wrote {len(paths)} input(s) to {paths[0].parent}, sized for a rope of "
@@ -69,9 +72,12 @@ def simulate(
     seconds: Seconds = None,
     seed: Seed = 0,
     start: Centre = None,
+    rope: Rope = None,
+    radius: Radius = None,
+    load: Load = None,
 ) -> None:
     """Record test inputs on a simulated crane (default folder: recordings)."""
-    loaded = stillhook.load_config(config)
+    loaded = stillhook.load_config(config).at(rope, radius, load)
     paths = stillhook.simulate(loaded, out, runs=runs, seconds=seconds, seed=seed, start=start)
     print(f"wrote {len(paths)} simulated recording(s) to {paths[0].parent}")
 
@@ -86,7 +92,13 @@ def check(config: ConfigPath, as_json: Json = False) -> None:
 
 
 def _check_text(result: dict[str, Any]) -> str:
-    rows = [{_HEADINGS[key]: run[key] for key in _HEADINGS} for run in result["runs"]]
+    cases = {
+        key: heading
+        for key, heading in _CASE_HEADINGS.items()
+        if len({run.get(key) for run in result["runs"]}) > 1
+    }
+    headings = cases | _HEADINGS
+    rows = [{headings[key]: run[key] for key in headings} for run in result["runs"]]
     notes = [f"{run['name']}: {note}" for run in result["runs"] for note in run["notes"]]
     findings = [
         f"{finding['level'].upper()}: {finding['message']}.\n      {finding['remedy']}"

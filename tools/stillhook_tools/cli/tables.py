@@ -83,6 +83,7 @@ def _table_text(table: dict[str, Any]) -> str:
         ("planner", table["planner"]),
         ("grid", "{from_deg:g} to {to_deg:g} degrees, {points} points".format_map(table["grid"])),
         ("table", "format {format}, {bytes} bytes, SHA-256 {table_sha256}".format_map(table)),
+        *((key, table["covers"][key]) for key in ("loads", "radii")),
         *((key, value) for key, value in provenance.items() if key != "notes"),
         *(("note", note) for note in provenance.get("notes", [])),
     ]

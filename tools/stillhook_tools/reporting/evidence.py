@@ -14,8 +14,9 @@ from stillhook.config import Config
 from stillhook.config.file import load_config
 from stillhook.errors import StillhookError
 from stillhook.prediction import KNOWN_SAMPLES
-from stillhook.recordings import load_groups, recording_paths
+from stillhook.recordings import load_cases, recording_paths
 from stillhook.run import TICK_S, Run
+from stillhook.world import WorldModel
 from stillhook_tools.reporting.survey import Survey
 
 PERIODS_PREDICTED = 20
@@ -59,7 +60,7 @@ def gather(
     is_named = config is not None
     try:
         config = config or load_config(table.with_name("crane.toml"))
-        groups = load_groups(config)
+        groups = load_cases(config)
     except StillhookError:
         if is_named:
             raise
@@ -68,14 +69,24 @@ def gather(
     if origin != "same" and not is_named:
         return None
     rope = config.nearest_recorded_rope
-    runs = groups[rope]
     nearest = min(surveys, key=lambda survey: abs(survey.sheet.rope_mm - rope * 1000))
-    crane = nearest.crane.with_rope(round(rope * 1000) / nearest.sheet.rope_mm)
-    ticks = KNOWN_SAMPLES + math.ceil(PERIODS_PREDICTED * crane.period_s / TICK_S)
-    starts = [Run(r.name, *r.samples[:ticks].T) for r in runs if len(r) > KNOWN_SAMPLES]
-    comparisons = [_compare(run, crane.predict(run, KNOWN_SAMPLES)) for run in starts]
+    scale = nearest.envelope.nominal * round(rope * 1000) / nearest.sheet.rope_mm
+    # The table does not say which of its models is of these runs, but that one predicts them best.
+    comparisons = min(
+        (
+            _predicted(model.with_rope(scale), groups[config.main_case])
+            for model in nearest.envelope.recorded
+        ),
+        key=lambda each: sum(comparison.error_rad for comparison in each),
+    )
     comparisons.sort(key=lambda comparison: comparison.error_rad)
     return Evidence(origin, rope, comparisons) if comparisons else None
+
+
+def _predicted(crane: WorldModel, runs: Sequence[Run]) -> list[Comparison]:
+    ticks = KNOWN_SAMPLES + math.ceil(PERIODS_PREDICTED * crane.period_s / TICK_S)
+    starts = [Run(r.name, *r.samples[:ticks].T) for r in runs if len(r) > KNOWN_SAMPLES]
+    return [_compare(run, crane.predict(run, KNOWN_SAMPLES)) for run in starts]
 
 
 def _origin(runs: Sequence[Run], provenance: Mapping[str, Any]) -> Origin:

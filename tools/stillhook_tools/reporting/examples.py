@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -60,6 +60,6 @@ def example(survey: Survey, move: Move, limits: Mapping[str, float]) -> Example:
         radial, tangential, slew = survey.crane.respond(padded)
         runs[name] = Run(name, padded, radial, tangential, slew + move[0])
     scales = (envelope.nominal * (1 + rope_errors(envelope))).tolist()
-    residuals = [Envelope(envelope.model, s, s, s).worst(stored)[1] for s in scales]
+    residuals = [replace(envelope, shortest=s, longest=s).worst(stored)[1] for s in scales]
     figures = {"table": survey.play(move), "trapezoid": survey.measure(plain, move)}
     return Example(move, runs, figures, np.array(residuals))

@@ -66,6 +66,7 @@ def report(
             for name, figure in worst.items()
         },
         "stops": worst_stops(stored),
+        "covers": summary["covers"],
         "notes": notes,
         "rope_m": sheets[shown.index]["rope_m"],
         "moves": [
