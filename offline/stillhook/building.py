@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,10 @@ from typing import Any
 from stillhook import cache
 from stillhook.checking import assess_site
 from stillhook.checking.crane import flex_notes, likely_cause
-from stillhook.config import Config
+from stillhook.config import Config, Limits
 from stillhook.correction import design_correction
 from stillhook.errors import PlanError, VerificationError
-from stillhook.fastest import plan_sheet
+from stillhook.fastest import plan_sheets
 from stillhook.fastest.advice import advise, require_support
 from stillhook.fastest.search import Unreachable
 from stillhook.files import refuse_overwrite, write_atomically
@@ -27,6 +28,7 @@ from stillhook.run import TICK_S
 from stillhook.tables.counts import Scale
 from stillhook.tables.drive import curve_numbers, landing_error, within_drive
 from stillhook.tables.reading import inspect
+from stillhook.tables.size import size_warnings
 from stillhook.tables.writing import Rope, SheetPlan, pack_table
 from stillhook.world.envelope import Envelope
 
@@ -53,7 +55,11 @@ def build(
 def _table(config: Config, workers: Workers, reuse_model: bool) -> bytes:
     lengths = sheet_lengths(config)
     workers.progress("Learning", 0, 1)
-    site = assess_site(config, reuse_model)
+    prepared = workers.prepare(__name__)
+    try:
+        site = assess_site(config, reuse_model, workers)
+    finally:
+        prepared()
     site.assessment.require_model()
     workers.progress("Learning", 1, 1)
 
@@ -71,13 +77,12 @@ def _table(config: Config, workers: Workers, reuse_model: bool) -> bytes:
             config, [(envelope, rope) for _, rope, envelope in bands], workers
         )
 
+    tasks = [(envelope, config.limits) for *_, envelope in bands]
     sheets = [
-        replace(
-            sheet,
-            correction=design_correction(envelope, config.limits),
-            shaper=design_shaper(envelope, config.limits),
+        replace(sheet, correction=correction, shaper=shaper)
+        for sheet, (correction, shaper) in zip(
+            sheets, workers.map("Designing feedback", _designed, tasks), strict=True
         )
-        for sheet, (*_, envelope) in zip(sheets, bands, strict=True)
     ]
 
     notes = [drive.describe(), *dict.fromkeys(envelope.describe() for *_, envelope in bands)]
@@ -106,7 +111,12 @@ def _table(config: Config, workers: Workers, reuse_model: bool) -> bytes:
         Scale.of(config.limits, drive.gain),
         curve_numbers(drive, config.limits.speed_rad_s),
     )
+    notes += size_warnings(pack_table(config, scale, sheets, provenance, curve))
     return pack_table(config, scale, sheets, provenance, curve)
+
+
+def _designed(envelope: Envelope, limits: Limits) -> tuple[list[int], list[int]]:
+    return design_correction(envelope, limits), design_shaper(envelope, limits)
 
 
 def _paper_sheet(
@@ -127,13 +137,7 @@ def _paper_sheet(
 def _fastest_or_advice(
     config: Config, bands: Sequence[tuple[Envelope, Rope]], workers: Workers
 ) -> list[SheetPlan]:
-    def attempt(config: Config) -> list[SheetPlan]:
-        if len(bands) == 1:
-            return [plan_sheet(config, *bands[0], workers)]
-        # Long ropes take longest, so they go first.
-        tasks = [(config, *each, Workers(jobs=1)) for each in reversed(bands)]
-        return list(workers.map("Planning sheets", plan_sheet, tasks))[::-1]
-
+    attempt = partial(plan_sheets, bands=bands, workers=workers)
     try:
         return attempt(config)
     except Unreachable as error:

@@ -8,7 +8,7 @@ from stillhook.tables.drive import as_made, curve_numbers, distance_tolerance, w
 from stillhook.tables.reading import as_sent
 from stillhook.world.curve import Curve
 from stillhook.world.drive import Drive
-from stillhook_shared.curve import FLOOR, NUMBERS, SHIFT, TOP
+from stillhook_shared.curve import FLOOR, NUMBERS, SHIFT, TOP, Output
 from stillhook_shared.refusal import Refusal
 from tests.support import FIXTURES, edited, make_config, open_table, plain_table
 
@@ -32,6 +32,16 @@ def test_any_move_covers_its_distance_within_the_stated_speed(seed):
         assert np.abs(as_sent(commands, numbers)).max() <= stated.limits.speed_rad_s
         made = as_made(commands, numbers, curve, 40)
         assert abs(made.sum() - commands.sum()) * 0.05 <= distance_tolerance(curve)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_skipping_through_a_cruise_gives_the_boards_integers(seed):
+    random = np.random.default_rng(seed)
+    numbers = curve_numbers(Drive(curve=random_curve(random)), 0.16)
+    levels = random.choice([0, 300, -2500, 9000, 160_000, -160_000, 77_777], 30)
+    wanted, board = np.repeat(levels, random.integers(1, 120, 30)), Output(numbers, numbers[TOP])
+    sent = np.rint(as_sent(wanted / 1e6, numbers) * 1e6)
+    assert sent.tolist() == [board.next(command) for command in wanted.tolist()]
 
 
 def with_curve(numbers):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from benchmarks import (
     bound,
+    building,
     comparison,
     controller,
     correcting,
@@ -44,6 +45,9 @@ QUICK: dict[str, Callable[[], Results | Page]] = {
 LONG: dict[str, Callable[[], Results | Page]] = {
     "paper-reference": paper_solve.against_clarabel,
     "tune": tuning.measure,
+    "speed": building.beside_the_release,
+    "loads": building.loads,
+    "widest": building.widest,
     "towers": flaws.towers,
     "sweep": flaws.sweep,
     "correction": correcting.measure,

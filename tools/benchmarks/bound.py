@@ -6,6 +6,7 @@ from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
+from scipy.linalg import cholesky
 
 import stillhook
 from benchmarks.common import Page, Results, table
@@ -13,7 +14,7 @@ from benchmarks.plain import make_config
 from stillhook.comparing.waypoint import Pendulum
 from stillhook.config import Limits
 from stillhook.fastest.program import PEAK_AIM, RESIDUAL_AIM, Bounds, Program, SolverFailure
-from stillhook.fastest.shape import Shape
+from stillhook.fastest.shape import Ramps, Shape
 from stillhook.parallel.workers import Workers
 from stillhook.run import TICK_S, Array
 from stillhook.simulation.simulator import SimulatedCrane
@@ -49,10 +50,11 @@ class Exact(Envelope):
 def free_shape(ticks: int) -> Shape:
     """A variable for the step before each command, and for the one to rest."""
     steps = np.eye(ticks + 1)
-    velocity = np.cumsum(steps, axis=0)
     jerk = np.diff(np.pad(steps, ((1, 1), (0, 0))), axis=0)
-    roughness = jerk.T @ jerk + steps / 10
-    return Shape(velocity[:-1], velocity[-1], jerk, roughness, list(range(ticks)), None)
+    root = cholesky(jerk.T @ jerk + steps / 10)
+    mix = np.linalg.inv(root)
+    velocity = np.cumsum(mix, axis=0)
+    return Shape(Ramps(mix, jerk @ mix, velocity[:-1], velocity[-1], root), np.arange(ticks), None)
 
 
 def true_shares(crane: SimulatedCrane, limits: Limits, commands: Array) -> Array:
@@ -73,8 +75,8 @@ def solve(
     total = round(like.sum() / UNIT)
     guess = np.delete(like, len(like) // 2 + np.arange(len(like) - ticks))
     program = Program(envelope, Bounds(*counts, *sway), UNIT, free_shape(ticks), total)
-    found = program.solve(guess * total / guess.sum())
-    return None if found is None else found * UNIT
+    found = program.start(guess * total / guess.sum()) and program.finish()
+    return program.counts * UNIT if found else None
 
 
 def holds(crane: SimulatedCrane, limits: Limits, sway: Array, commands: Array) -> bool:

@@ -70,12 +70,17 @@ def referee(name: str = "referee") -> ModuleType:
     return module
 
 
-def run_cold(*arguments: object) -> tuple[float, float]:
-    """Seconds and peak MB, workers included, of one `stillhook` command with an empty cache."""
+def run_cold(*arguments: object, search: Sequence[Path] = ()) -> tuple[float, float]:
+    """Seconds and peak MB, workers included, of one `stillhook` command with an empty cache.
+
+    With folders to `search`, it runs the packages in those.
+    """
     command = [sys.executable, "-m", "stillhook_tools", *map(str, arguments)]
     with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryFile("w+") as log:
         began, peak = time.perf_counter(), 0
         environment = {**os.environ, "STILLHOOK_CACHE": cache}
+        if search:
+            environment["PYTHONPATH"] = os.pathsep.join(map(str, search))
         process = psutil.Popen(command, env=environment, stdout=log, stderr=subprocess.STDOUT)
         while process.poll() is None:
             try:

@@ -33,13 +33,15 @@ def commission(crane: Any, settings: str, seed: int = 0) -> bytes:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         config = configured(folder, settings)
-        (folder / "recordings").mkdir()
-        for number, path in enumerate(stillhook.excite(config), seed):
-            simulator().record(
-                crane, read_input(path)[0], folder / "recordings" / path.name, number
-            )
+        record(crane, stillhook.excite(config), folder / "recordings", seed)
         stillhook.build(config, folder / "table", jobs=1, reuse_model=False)
         return (folder / "table").read_bytes()
+
+
+def record(crane: Any, inputs: list[Path], folder: Path, seed: int = 0) -> None:
+    folder.mkdir()
+    for number, path in enumerate(inputs, seed):
+        simulator().record(crane, read_input(path)[0], folder / path.name, number)
 
 
 def configured(folder: Path, settings: str) -> Config:

@@ -83,13 +83,18 @@ def timed() -> Results:
     return results
 
 
+def with_ropes(lab: Path, folder: Path) -> Path:
+    text = lab.read_text().replace('["training', f'["{lab.parent.absolute().as_posix()}/training')
+    config = folder / "crane.toml"
+    config.write_text(text.replace("[grid]", "[grid]\nrope_from_m = 0.6\nrope_to_m = 2.0"))
+    return config
+
+
 def ropes() -> Results:
     """The ends of every sheet's band, and seeded lengths between."""
     results, lab = Results(), reference("lab-crane/lab.toml")
-    text = lab.read_text().replace('["training', f'["{lab.parent.absolute().as_posix()}/training')
     with tempfile.TemporaryDirectory() as folder:
-        config = Path(folder) / "crane.toml"
-        config.write_text(text.replace("[grid]", "[grid]\nrope_from_m = 0.6\nrope_to_m = 2.0"))
+        config = with_ropes(lab, Path(folder))
         with built(config, results, 300, 1000) as table:
             sheets = table.table.sheets
             results.add("table size, KiB", len(table.data) / 1024, 512)

@@ -1,5 +1,6 @@
 """Gather figures per run and overall, and reach a verdict."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -17,8 +18,8 @@ from stillhook.checking.single import Swing, measure_swing, noise_of
 from stillhook.config import CraneSection
 from stillhook.errors import ModelError
 from stillhook.experiments.pendulum import stated_period
-from stillhook.parallel.workers import on_one_thread
-from stillhook.run import TICK_S, Run
+from stillhook.parallel.workers import Workers, on_one_thread
+from stillhook.run import GRAVITY, TICK_S, Run
 from stillhook.world import WorldModel
 from stillhook.world.delay import NOTABLE_DELAY_S, WELL_DRIVEN, with_sway_delay
 from stillhook.world.drive import Drive, fit_drive
@@ -59,7 +60,14 @@ class Assessment:
         return self.model
 
 
-def assess(runs: Sequence[Run], crane: CraneSection, reuse_model: bool = True) -> Assessment:
+def assess(
+    runs: Sequence[Run],
+    crane: CraneSection,
+    reuse_model: bool = True,
+    workers: Workers | None = None,
+) -> Assessment:
+    """With `workers`, the runs are examined while the model is being learned."""
+    workers = workers or Workers(jobs=1)
     rows = [
         {
             "name": run.name,
@@ -81,9 +89,17 @@ def assess(runs: Sequence[Run], crane: CraneSection, reuse_model: bool = True) -
     result = Assessment(rows, overall)
     try:
         look = on_one_thread(first_look, (runs,))
-        usable = on_one_thread(_examine_runs, (runs, look, crane, result))
-        if result.verdict != "fail":
-            result.model = cache.world_model(runs, reuse_model, look)
+        examined, model = workers.begin(_examine_runs, [(runs, look, crane, result)]), None
+        if workers.run_beside:
+            # Runs that fail can break the learning in any way. If they pass, it is tried again.
+            with contextlib.suppress(Exception), np.errstate(all="ignore"):
+                model = cache.world_model(runs, reuse_model, look)
+        ((result, usable),) = examined()
+        if all(f.level != "fail" or f.topic == readings.TOO_LARGE for f in result.findings):
+            model = model or cache.world_model(runs, reuse_model, look)
+            _allow_for_twist(model, runs, crane, result)
+        if model and result.verdict != "fail":
+            result.model = model
             on_one_thread(_examine_model, (result.model, usable, crane.rope_length_m, result))
     except ModelError as error:
         message, _, remedy = str(error).partition("; ")
@@ -93,8 +109,8 @@ def assess(runs: Sequence[Run], crane: CraneSection, reuse_model: bool = True) -
 
 def _examine_runs(
     runs: Sequence[Run], look: FirstLook, crane: CraneSection, result: Assessment
-) -> list[tuple[Run, dict[str, Any]]]:
-    """Fill in what each run shows by itself; returns the long enough ones, with their rows."""
+) -> tuple[Assessment, list[tuple[Run, dict[str, Any]]]]:
+    """With what each run shows by itself filled in; and the long enough runs, with their rows."""
     drive, common, _ = look
     usable, swings, clear, leans, gains = [], [], [], [], []
     for run, row, delay in zip(runs, result.runs, look.delays, strict=True):
@@ -129,9 +145,9 @@ def _examine_runs(
     if swings and not found:
         found += rules.wrong_axes(swings)
     if not found:
-        result.overall["implied_tip_radius_m"] = readings.implied_radius(swings)
+        radius = result.overall["implied_tip_radius_m"] = readings.implied_radius(swings)
         delays = [(run.name, row["sway_delay_s"]) for run, row in usable]
-        found += readings.sway_size(swings, crane, runs)
+        found += readings.sway_size(radius, crane, runs)
         found += readings.sway_timing([(n, d) for n, d in delays if d is not None], common)
         found += readings.measured_speed(runs, [row["drive_lag_s"] for row in result.runs])
         found += rules.disagreeing_periods(clear)
@@ -149,7 +165,18 @@ def _examine_runs(
                 "Record inputs from `stillhook excite`, which drive the swing.",
             )
         )
-    return usable
+    return result, usable
+
+
+def _allow_for_twist(
+    model: WorldModel, runs: Sequence[Run], crane: CraneSection, result: Assessment
+) -> None:
+    """A jib that rings enlarges the sway of single runs. Its model tells the true radius."""
+    if model.twist:
+        radius = result.overall["implied_tip_radius_m"] = model.lean * GRAVITY
+        if any(finding.topic == readings.TOO_LARGE for finding in result.findings):
+            others = [f for f in result.findings if f.topic != readings.TOO_LARGE]
+            result.findings = [*readings.sway_size(radius, crane, runs), *others]
 
 
 def _own_swing(run: Run, timed: Drive, drive: Drive, common_s: float) -> Swing:

@@ -16,6 +16,7 @@ from stillhook.world.one_mode import stretch_of
 
 # Factors between the stated tip radius and the one that the sway implies.
 RADIUS_WARN, RADIUS_FAIL = 1.12, 1.3
+TOO_LARGE = "large sway"
 AXES_DISAGREE = 1.5
 # With no tip radius stated, it may lie between these multiples of the rope's length.
 MIN_REACH, MAX_REACH = 0.1, 60
@@ -62,11 +63,9 @@ def degrees_as_radians(
         yield Finding("fail", message, remedy)
 
 
-def sway_size(
-    swings: Sequence[tuple[str, Swing]], crane: CraneSection, runs: Sequence[Run]
-) -> Iterator[Finding]:
-    """Against the stated tip radius, or else against any plausible one."""
-    if (radius := implied_radius(swings)) is None:
+def sway_size(radius: float | None, crane: CraneSection, runs: Sequence[Run]) -> Iterator[Finding]:
+    """The radius that the sway implies against the stated one, or else any plausible one."""
+    if radius is None:
         return
     seen = f"the sway implies a tip radius of {radius:.3g} m"
     check = "Check the sway sensor's unit and calibration"
@@ -78,6 +77,7 @@ def sway_size(
                 + ("small" if radius < stated else "large"),
                 f"{check}: {scale_key(runs, stated / radius, 'radial', 'tangential')} under "
                 "[recordings] would fit. If the sensor is right, correct tip_radius_m.",
+                topic=TOO_LARGE if radius > stated else "",
             )
     elif radius < MIN_REACH * crane.rope_length_m:
         message = f"{seen}, too small for a rope of {crane.rope_length_m:g} m"

@@ -11,6 +11,7 @@ from stillhook.checking.crane import coverage, of_coverage, of_landing
 from stillhook.checking.findings import Finding
 from stillhook.config import Config
 from stillhook.config.cases import Case
+from stillhook.parallel.workers import Workers
 from stillhook.recordings import load_cases
 from stillhook.ropes import IDEAL_SLOPE, Group, Scaling, fit_scaling, one_per_rope
 from stillhook.run import Run
@@ -49,10 +50,11 @@ def check(config: Config) -> dict[str, Any]:
     }
 
 
-def assess_site(config: Config, reuse_model: bool = True) -> Site:
+def assess_site(config: Config, reuse_model: bool = True, workers: Workers | None = None) -> Site:
     recorded = load_cases(config)
     parts = {
-        case: assess(runs, config.at(*case).crane, reuse_model) for case, runs in recorded.items()
+        case: assess(runs, config.at(*case).crane, reuse_model, workers)
+        for case, runs in recorded.items()
     }
     groups = [Group(case, recorded[case], part.model) for case, part in parts.items() if part.model]
     joined, scaling = parts[config.main_case], fit_scaling(groups)

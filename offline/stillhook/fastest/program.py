@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 
 import daqp
 import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d
 
 from stillhook.fastest.cuts import Cuts, Lessons
 from stillhook.fastest.shape import Shape
@@ -23,6 +25,10 @@ PEAK_AIM, RESIDUAL_AIM = 0.998, 0.985
 # Cuts are linearised again once the slew has moved this far, in rad, from where that was last done.
 # After this many rounds, they always are.
 STALE_RAD, STALE_ROUNDS = 0.01, 10
+# A rough answer may exceed the bounds by these factors. A few more rounds would cure that.
+ROUGH_PEAK, ROUGH_RESIDUAL = 1.01, 1.1
+# In counts: far less than rounding could show.
+SPEED_SLACK = 1e-4
 DAQP_EQUALITY, DAQP_INFEASIBLE = 5, -1
 
 
@@ -48,6 +54,7 @@ class _Rows:
         self.matrix: Array = np.zeros((0, variables))
         self.lower: Array = np.zeros(0)
         self.upper: Array = np.zeros(0)
+        self.duals: Array = np.zeros(0)
 
     def __len__(self) -> int:
         return len(self.matrix)
@@ -59,127 +66,182 @@ class _Rows:
         added = range(first, len(self))
         self.lower = np.append(self.lower, np.full(len(added), lower))
         self.upper = np.append(self.upper, np.full(len(added), upper))
+        self.duals = np.append(self.duals, np.zeros(len(added)))
         return added
 
 
 class Program:
-    """One distance and length. `unit` is the velocity of a count, `total` the sum of counts."""
+    """One distance and length. `unit` is the velocity of a count, `total` the sum of counts.
+
+    Slopes are worked out in the envelope's strides. So is the sway, until `finish`.
+    """
 
     def __init__(
         self, envelope: Envelope, bounds: Bounds, unit: float, shape: Shape, total: int
     ) -> None:
         self._envelope, self._bounds, self._unit, self._shape = envelope, bounds, unit, shape
-        ticks = len(shape.velocity)
-        self._settled = ticks + envelope.settle_ticks
-        self._padding = (0, envelope.after_ticks)
-        self._cranes = envelope.cranes(ticks)
-
-        mix = shape.mix
-        self._counts = shape.velocity @ mix * bounds.step
-        commands = np.pad(self._counts.T * unit, ((0, 0), self._padding))
-        self._travel = envelope.model.drive.travel(commands).T
+        self._stride = stride = envelope.stride
+        self.ticks = ticks = len(shape.rows)
+        self._cranes = envelope.cranes(ticks, stride)
+        self._drive = envelope.model.quickened(stride).drive
+        self._strides = (ticks + envelope.after_ticks) // stride + 2
         self.lessons: Lessons | None = None
 
-        self._rows = rows = _Rows(len(mix))
-        rows.add(mix, -1, 1)  # Acceleration.
-        rows.add(shape.final_velocity @ mix, 0, 0)  # Rest at the end.
-        rows.add(self._counts.sum(0) / total, 1, 1)  # Distance.
-        speeds = rows.add(self._counts[shape.free_ticks] / bounds.speed, 0, 1)
-        rows.add(shape.jerk @ mix * bounds.step / bounds.jerk, -1, 1)
-        self._speed_row = dict(zip(shape.free_ticks, speeds, strict=True))
+        ramps = shape.ramps
+        self._rows = rows = _Rows(len(ramps.steps))
+        rows.add(ramps.steps, -1, 1)  # Acceleration.
+        rows.add(ramps.final_velocity, 0, 0)  # Rest at the end.
+        rows.add(shape.on_variables(np.full((1, ticks), bounds.step / total)), 1, 1)  # Distance.
+        rows.add(ramps.jerk * (bounds.step / bounds.jerk), -1, 1)
+        self._speed_rows: dict[int, int] = {}
+        self._hold_speed(list(range(0, len(ramps.velocity), stride)))
 
-    def solve(self, guess: Array, lessons: Lessons | None = None) -> Array | None:
-        """Counts within all bounds, or None if there are none.
+    def start(self, guess: Array, lessons: Lessons | None = None) -> bool:
+        """Whether there seems to be a move: this ends as soon as its answer is close.
 
         `guess` is a similar move. `lessons` are those of a similar program, and save rounds.
         """
-        variables = self._shape.nearest(guess / self._bounds.step)
-        counts = self._counts @ variables
-        counts = self._counts @ variables
-        row_duals: Array = np.zeros(len(self._rows))
-        travel, sway = self._simulate(counts)
-        linearised_at, cuts = travel, self._first_cuts(lessons, travel)
-        for rounds in range(MAX_ROUNDS):
+        self._take(self._shape.nearest(guess / self._bounds.step))
+        self._linearised_at, self._rounds = self._travel, 0
+        self._cuts = self._first_cuts(lessons)
+        return self._settle(finely=False)
+
+    def finish(self) -> bool:
+        """Go on until `counts` keep all bounds at every tick. False if none do."""
+        return self._settle(finely=True)
+
+    def _take(self, variables: Array) -> None:
+        self._variables = variables
+        self.counts = self._shape.velocity(variables) * self._bounds.step
+        commands = np.zeros((self._strides, self._stride))
+        commands.flat[: self.ticks] = self.counts * self._unit
+        self._travel = self._drive.travel(commands.sum(axis=1))
+
+    def _settle(self, finely: bool) -> bool:
+        every = 1 if finely else self._stride
+        settled = (self.ticks + self._envelope.settle_ticks) // every
+        while self._rounds <= MAX_ROUNDS:
+            sway = self._sway(every)
             size = np.abs(sway)
-            allowed, aimed = self._allowed(float(size.max()))
-            if rounds and (size <= allowed).all() and not self._pin_cruise(counts):
-                return counts
-            cuts = cuts.without_idle()
-            if np.abs(travel - linearised_at).max() > STALE_RAD * (rounds < STALE_ROUNDS):
-                rows = self._slopes(cuts.cranes, cuts.ticks, cuts.directions, travel)
-                linearised_at, cuts = travel, replace(cuts, rows=rows)
-            cranes, ticks = self._worst_places(size / aimed)
-            directions = sway[cranes, ticks] / size[cranes, ticks]
-            cuts += Cuts.at(
-                cranes, ticks, directions, self._slopes(cranes, ticks, directions, travel)
-            )
-            aim = aimed[cuts.ticks]
-            now = (cuts.directions.conj() * sway[cuts.cranes, cuts.ticks]).real
-            room = 1 + (cuts.rows @ variables - now) / aim
-            answer = self._solve_qp(
-                cuts.rows / aim[:, None], room, np.append(row_duals, cuts.duals)
-            )
-            if answer is None:
-                return None
-            variables, duals = answer
-            row_duals, cut_duals = np.split(duals, [len(self._rows)])
-            counts, cuts = self._counts @ variables, replace(cuts, duals=cut_duals)
-            travel, sway = self._simulate(counts)
-            self.lessons = Lessons(cuts[cut_duals != 0], len(sway), len(counts), travel[-1])
+            late = np.arange(size.shape[1]) >= settled
+            allowed = self._allowed(float(size.max()), late)
+            if finely:
+                close = bool((size <= allowed).all())
+                close = not self._mend_speed(close) and close
+            else:
+                close = bool((size <= allowed * np.where(late, ROUGH_RESIDUAL, ROUGH_PEAK)).all())
+            if close and self._rounds:
+                return True
+            aimed = allowed * np.where(late, RESIDUAL_AIM, PEAK_AIM)
+            cranes, places = self._worst_places(size / aimed, settled, every)
+            self._add_cuts(cranes, places * every, sway[cranes, places] / size[cranes, places])
+            cuts = self._cuts
+            places = np.minimum(cuts.ticks // every, len(aimed) - 1)
+            now = (cuts.directions.conj() * sway[cuts.cranes, places]).real
+            if not self._step(now, aimed[places]):
+                return False
         raise SolverFailure(f"the cuts did not settle in {MAX_ROUNDS} rounds")
 
-    def _first_cuts(self, lessons: Lessons | None, travel: Array) -> Cuts:
+    def _first_cuts(self, lessons: Lessons | None) -> Cuts:
+        travel = self._travel
         cranes = ticks = np.zeros(0, dtype=np.intp)
         directions: Plane = np.zeros(0, dtype=complex)
         if lessons:
-            cranes, ticks, directions = lessons.places(
-                len(self._cranes), len(self._counts), travel[-1]
-            )
-            ticks = np.minimum(ticks, len(travel) - 1)
+            cranes, ticks, directions = lessons.places(len(self._cranes), self.ticks, travel[-1])
+            ticks = np.minimum(ticks // self._stride, len(travel) - 2) * self._stride
         return Cuts.at(cranes, ticks, directions, self._slopes(cranes, ticks, directions, travel))
 
-    def _simulate(self, counts: Array) -> tuple[Array, Plane]:
-        model = self._envelope.model
-        commands = np.pad(counts * self._unit, self._padding)
-        slew, push = model.motion(commands)
-        sway = self._cranes.sway(push, np.exp(1j * slew))
-        return model.drive.travel(commands), sway * self._envelope.margin
+    def _add_cuts(self, cranes: Integers, ticks: Integers, directions: Plane) -> None:
+        """To those that still matter, which are linearised again if the move has changed much."""
+        cuts, travel = self._cuts.without_idle(), self._travel
+        if np.abs(travel - self._linearised_at).max() > STALE_RAD * (self._rounds < STALE_ROUNDS):
+            rows = self._slopes(cuts.cranes, cuts.ticks, cuts.directions, travel)
+            self._linearised_at, cuts = travel, replace(cuts, rows=rows)
+        rows = self._slopes(cranes, ticks, directions, travel)
+        self._cuts = cuts + Cuts.at(cranes, ticks, directions, rows)
 
-    def _allowed(self, peak: float) -> tuple[Array, Array]:
-        """The bound on the sway at each tick, and what the cuts aim at."""
+    def _step(self, now: Array, aim: Array) -> bool:
+        """Take the sway that each cut bounds from `now` to within `aim`. False if no move can."""
+        cuts, rows = self._cuts, self._rows
+        room = 1 + (cuts.rows @ self._variables - now) / aim
+        answer = self._solve_qp(cuts.rows / aim[:, None], room, np.append(rows.duals, cuts.duals))
+        if answer is None:
+            return False
+        found, duals = answer
+        # Answers that have not settled by now swing to and fro, which half steps end.
+        swings = self._rounds >= STALE_ROUNDS and self._rounds % 2
+        self._take((found + self._variables) / 2 if swings else found)
+        rows.duals, cut_duals = np.split(duals, [len(rows)])
+        self._cuts, self._rounds = replace(cuts, duals=cut_duals), self._rounds + 1
+        held = self._cuts[cut_duals != 0]
+        self.lessons = Lessons(held, len(self._cranes), self.ticks, self._travel[-1])
+        return True
+
+    def _sway(self, every: int) -> Plane:
+        """At every tick, or in strides."""
+        envelope, travel = self._envelope, self._travel
+        if every != self._stride:
+            commands = np.pad(self.counts * self._unit, (0, envelope.after_ticks))
+            travel = envelope.model.drive.travel(commands)
+        tip = np.exp(1j * np.concatenate([[0, 0], travel]))
+        push = np.diff(tip, 2) * (envelope.margin / TICK_S**2)
+        return envelope.cranes(self.ticks, every).sway(push, tip[1:-1])
+
+    def _allowed(self, peak: float, late: NDArray[np.bool_]) -> Array:
+        """The bound on the sway, which is that on the residual where it is `late`."""
         bounds = self._bounds
         residual = bounds.residual - self._envelope.residual_floor(min(peak, bounds.peak))
         residual = min(max(residual, bounds.residual / 100), bounds.peak)
-        late = np.arange(len(self._travel)) >= self._settled
-        allowed = np.where(late, residual, bounds.peak)
-        return allowed, allowed * np.where(late, RESIDUAL_AIM, PEAK_AIM)
+        return np.where(late, residual, bounds.peak)
 
-    def _worst_places(self, excess: Array) -> tuple[Integers, Integers]:
-        """(cranes, ticks): each crest that is too high, and each crane's worst after the move."""
-        during, after = excess[:, : self._settled], excess[:, self._settled :]
+    def _worst_places(self, excess: Array, settled: int, every: int) -> tuple[Integers, Integers]:
+        """(cranes, places): each crest that is too high, and each crane's worst after the move."""
+        during, after = excess[:, :settled], excess[:, settled:]
         outline = during.max(axis=0)
         crest = np.diff(np.sign(np.diff(outline, prepend=0, append=0))) < 0
-        crest[:: max(round(self._envelope.model.period_s / TICK_S / 10), 1)] = True
+        tenth = self._envelope.model.period_s / TICK_S / every / 10
+        crest[:: max(round(tenth), 1)] = True
         crests = np.flatnonzero(crest & (outline > 1))
         late_ropes = np.flatnonzero(after.max(axis=1) > 1)
         ropes = np.append(during[:, crests].argmax(axis=0), late_ropes)
-        return ropes, np.append(crests, self._settled + after[late_ropes].argmax(axis=1))
+        return ropes, np.append(crests, settled + after[late_ropes].argmax(axis=1))
 
     def _slopes(self, cranes: Integers, ticks: Integers, directions: Plane, travel: Array) -> Array:
         """Near this travel, how the variables move the sway at these places."""
-        per_slew = self._cranes.slopes(cranes, ticks, directions, travel)
-        return per_slew @ self._travel * self._envelope.margin
+        strides = np.minimum((ticks + self._stride // 2) // self._stride, len(travel) - 1)
+        per_slew = self._cranes.slopes(cranes, strides, directions, travel)
+        # A command acts on later slews alone, so the transpose is the same filter run backwards.
+        per_command = self._drive.travel(per_slew[:, ::-1])[:, ::-1]
+        per_tick = per_command.repeat(self._stride, axis=1)[:, : self.ticks]
+        scale = self._envelope.margin * self._unit * self._bounds.step
+        return self._shape.on_variables(per_tick) * scale
+
+    def _hold_speed(self, places: list[int]) -> None:
+        """At these rows of the ramps."""
+        rows = self._shape.ramps.velocity[places] * (self._bounds.step / self._bounds.speed)
+        self._speed_rows |= zip(places, self._rows.add(rows, 0, 1), strict=True)
+
+    def _mend_speed(self, nearly_done: bool) -> bool:
+        """Bound the speed between strides where it strays. True if the move has to change."""
+        counts = self._shape.ramps.velocity @ self._variables * self._bounds.step
+        beyond = np.abs(counts - self._bounds.speed / 2) - self._bounds.speed / 2 > SPEED_SLACK
+        # Its neighbours would stray next.
+        near = np.flatnonzero(maximum_filter1d(beyond, 2 * self._stride - 1)).tolist()
+        if strays := [place for place in near if place not in self._speed_rows]:
+            self._hold_speed(strays)
+        return (nearly_done and self._pin_cruise(counts)) or bool(strays)
 
     def _pin_cruise(self, counts: Array) -> bool:
         """A cruise is stored as one count, so it must be whole. True if it has to be changed."""
-        tick = self._shape.cruise_tick
-        if tick is None or abs(counts[tick] - round(counts[tick])) < 1e-4:
+        place = self._shape.cruise_row
+        if place is None or abs(counts[place] - round(counts[place])) < SPEED_SLACK:
             return False
-        # The cruise holds the last speed of the ramp before it.
-        rows, row = self._rows, self._speed_row[tick - 1]
+        if place not in self._speed_rows:
+            self._hold_speed([place])
+        rows, row = self._rows, self._speed_rows[place]
         if rows.lower[row] == rows.upper[row]:
             return False
-        rows.lower[row] = rows.upper[row] = round(counts[tick]) / self._bounds.speed
+        rows.lower[row] = rows.upper[row] = round(counts[place]) / self._bounds.speed
         return True
 
     def _solve_qp(self, cut_rows: Array, room: Array, duals: Array) -> tuple[Array, Array] | None:

@@ -1,6 +1,8 @@
 """The shortest move for one distance: search on the number of ticks."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -65,10 +67,20 @@ class FastestPlanner:
             step < STEP_ROUNDING or limits.residual_sway_rad < RESIDUAL_ROUNDING * swing_per_count
         )
         self._lessons: Lessons | None = None
+        self._failure: SolverFailure | None = None
         self._rise = self._cruise / step + step / self._jerk + envelope.model.drive.lag_s / TICK_S
 
-    def plan(self, distance_urad: int, like: Counts | None = None, caution: int = 0) -> Counts:
-        """The shortest move. `like` is that of a nearby distance; `caution` widens the margins."""
+    def plan(
+        self,
+        distance_urad: int,
+        like: Counts | None = None,
+        caution: int = 0,
+        spare: float | None = None,
+    ) -> Counts:
+        """The shortest move. `like` is that of a nearby distance; `caution` widens the margins.
+
+        `spare` is a guess at its `spare_ticks`.
+        """
         total = self.scale.total(distance_urad)
         if total == 0:
             return np.zeros(0, dtype=np.int64)
@@ -81,8 +93,10 @@ class FastestPlanner:
         least = math.ceil(total / self.scale.top)
         most = math.ceil(total / self._cruise + 2 * self._rise + MAX_EXTRA_PERIODS * self._period)
         most = min(most, round(MAX_MOVE_S / TICK_S))
-        if like is None or not len(like):
-            guess = total / self._cruise + min(self._rise, self._period)
+        if spare is not None:
+            guess = total / self._cruise + spare
+        elif like is None or not len(like):
+            guess = self._as_shaped(total)
         else:
             guess = len(like) + (total - like.sum()) / max(like.max(), self._cruise / 2)
         bounds = Bounds(
@@ -93,45 +107,76 @@ class FastestPlanner:
             self._limits.residual_sway_rad * RESIDUAL_SHARE * 0.85**caution,
         )
 
-        # Stride away from the guess until the answer changes, then bisect.
-        too_few, failure = least - 1, None
-        best: Array | None = None
         similar = None if like is None or not len(like) else like.astype(float)
-        close = max(round(self._period / LENGTHS_PER_PERIOD), 1)
-        ticks, stride = min(max(round(guess), least), most), close
-        while too_few < most if best is None else len(best) - too_few > close:
-            try:
-                found = self._attempt(total, ticks, bounds, similar)
-            except SolverFailure as error:
-                found, failure = None, error
-            if found is None:
-                too_few = ticks
-            else:
-                best = similar = found
-            if best is None:
-                ticks = min(ticks + stride, most)
-            else:
-                ticks = max(len(best) - stride, (too_few + len(best)) // 2)
-            stride *= 2
+        self._failure = None
+        ticks = min(max(round(guess), least), most)
+        best = self._shortest(total, bounds, similar, range(least, most + 1), ticks)
         if best is not None:
             return self.scale.round(np.maximum(best, 0) * self.scale.unit, distance_urad)
         move = f"a move of {math.degrees(distance_urad / MICRO):.4g} degrees"
         message = f"{move} cannot keep the limits in up to {most * TICK_S:.0f} s"
-        if failure:
-            message += f" (or the solver missed it: {failure})"
+        if self._failure:
+            message += f" (or the solver missed it: {self._failure})"
         raise Unreachable(message, distance_urad, self.envelope)
 
-    def _attempt(
-        self, total: int, ticks: int, bounds: Bounds, similar: Array | None
+    def spare_ticks(self, counts: Counts) -> float:
+        """By how much a move is longer than its way takes at the cruising speed."""
+        return len(counts) - float(counts.sum()) / self._cruise
+
+    def stretched(self, spare: float, stretch: float) -> float:
+        """Spare ticks for a period `stretch` times as long. The drive's share of them stays."""
+        return spare + max(spare - self._rise / 2, 0) * (stretch - 1)
+
+    def _as_shaped(self, total: int) -> float:
+        """The ticks of a plain ramp behind two impulses, which a quickest move is close to."""
+        cruise = total / self._cruise
+        plain = cruise + self._rise if cruise > self._rise else 2 * math.sqrt(cruise * self._rise)
+        return plain + self._period / 2
+
+    def _shortest(
+        self, total: int, bounds: Bounds, similar: Array | None, lengths: range, ticks: int
     ) -> Array | None:
+        """Step ever further from `ticks` until the answer changes, then bisect.
+
+        Only the shortest that seems to have a move is finished. If that fails, the search goes on.
+        """
+        too_few, most = lengths.start - 1, lengths.stop - 1
+        hopes: list[Program] = []
+        step = close = max(round(self._period / LENGTHS_PER_PERIOD), 1)
+        while hopes or too_few < most:
+            if hopes and hopes[-1].ticks - too_few <= close:
+                program = hopes.pop()
+                if self._passes(program, program.finish):
+                    return program.counts
+                too_few, step = program.ticks, close
+            else:
+                program = self._program(total, ticks, bounds)
+                guess = _refit(similar, ticks, total, max(ticks - total / self._cruise, 1))
+                # Cuts that are linearised about a poor guess may shut out every answer.
+                lessons = self._lessons if _is_like(similar, ticks) else None
+                if self._passes(program, partial(program.start, guess, lessons)):
+                    hopes, similar = [*hopes, program], program.counts
+                else:
+                    too_few = ticks
+            if hopes:
+                ticks = max(hopes[-1].ticks - step, (too_few + hopes[-1].ticks) // 2)
+            else:
+                ticks = min(too_few + step, most)
+            step *= 2
+        return None
+
+    def _program(self, total: int, ticks: int, bounds: Bounds) -> Program:
         spare = ticks - total / self._cruise
         ramp = max(self._rise + RAMP_EXTRA_PERIODS * self._period, spare + self._period / 2)
         shape = make_shape(ticks, math.ceil(ramp), self._period)
-        program = Program(self.envelope, bounds, self.scale.unit, shape, total)
-        # Cuts that are linearised about a poor guess may shut out every answer.
-        lessons = self._lessons if _is_like(similar, ticks) else None
+        return Program(self.envelope, bounds, self.scale.unit, shape, total)
+
+    def _passes(self, program: Program, stage: Callable[[], bool]) -> bool:
         try:
-            return program.solve(_refit(similar, ticks, total, max(spare, 1)), lessons)
+            return stage()
+        except SolverFailure as error:
+            self._failure = error
+            return False
         finally:
             self._lessons = program.lessons or self._lessons
 

@@ -1,17 +1,19 @@
 """The freedom that a move of a given length has: accelerations at knots, joined by lines.
 
-A long move is a ramp, a cruise and a ramp, and needs no variable for the cruise.
+A long move is a ramp, a cruise and a ramp, and needs no variable for the cruise. So all long moves
+with one length of ramp share their matrices.
 """
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import block_diag, cholesky, solve_triangular
 from scipy.linalg.lapack import dtrtri
 
 from stillhook.run import Array
+from stillhook.world.fleet import Integers
 
 KNOTS_PER_RAMP = 72
 MAX_KNOTS_PER_RAMP = 120
@@ -19,54 +21,75 @@ MIN_KNOTS_PER_PERIOD = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Shape:
-    """Linear maps from the knots' velocity steps per tick."""
+class Ramps:
+    """Linear maps from a QP's variables, in units of the velocity's largest step per tick.
 
+    The variables are chosen so that the move's roughness is their sum of squares. That spares the
+    solver a factorisation in every round. `fit` goes the other way, from the step in each tick.
+    """
+
+    steps: Array
+    jerk: Array
     velocity: Array
     final_velocity: Array
-    jerk: Array
-    roughness: Array
-    free_ticks: list[int]
-    cruise_tick: int | None
+    fit: Array
 
-    @cached_property
-    def mix(self) -> Array:
-        """Turns a QP's variables into the knots' steps, so that its cost is a sum of squares.
 
-        That spares the solver a factorisation in every round.
-        """
-        return np.asarray(dtrtri(cholesky(self.roughness, check_finite=False))[0])
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """`rows` holds each tick's row of `ramps.velocity`. A cruise repeats the `cruise_row`."""
+
+    ramps: Ramps
+    rows: Integers
+    cruise_row: int | None
+
+    def velocity(self, variables: Array) -> Array:
+        return (self.ramps.velocity @ variables)[self.rows]
 
     def nearest(self, velocity: Array) -> Array:
         """The variables of a move that is close to this one."""
         steps = np.diff(velocity, prepend=0, append=0)
-        hats = np.diff(np.vstack([self.velocity, self.final_velocity]), axis=0, prepend=0)
-        return np.asarray(solve_triangular(self.mix, steps @ hats / hats.sum(axis=0)))
+        free = np.append(np.diff(self.rows, prepend=-1) > 0, True)
+        return self.ramps.fit @ steps[free]
+
+    def on_variables(self, per_tick: Array) -> Array:
+        """Rows of factors on each tick's velocity, as factors on the variables."""
+        if self.cruise_row is not None:
+            first = self.cruise_row
+            end = first + 1 + len(self.rows) - len(self.ramps.velocity)
+            cruise = per_tick[:, first:end].sum(axis=1, keepdims=True)
+            per_tick = np.hstack([per_tick[:, :first], cruise, per_tick[:, end:]])
+        return per_tick @ self.ramps.velocity
 
 
-@lru_cache(maxsize=8)
 def make_shape(ticks: int, ramp: int, period_ticks: float) -> Shape:
     """`ticks` commands, which may change during the first and the last `ramp` ticks."""
     span = min(ramp, ticks / 2)
     spacing = min(span / KNOTS_PER_RAMP, period_ticks / MIN_KNOTS_PER_PERIOD)
     spacing = max(spacing, span / MAX_KNOTS_PER_RAMP, 1)
-    cruises = ticks > 2 * ramp + 2
+    every = np.arange(ticks)
     # There is one step more than commands: the last one, to rest.
-    stretches = [(0, ramp), (ticks + 1 - ramp, ticks + 1)] if cruises else [(0, ticks + 1)]
-    steps, jerks, spans = [], [], []
-    for first, end in stretches:
-        count = math.ceil((end - first + 1) / spacing) + 1
-        knots = np.linspace(first - 1, end, count).round()
-        hats = np.eye(count)[1:-1]
-        places = np.interp(np.arange(ticks + 1), knots, np.arange(count))
-        steps.append(np.maximum(1 - np.abs(places[:, None] - np.arange(1, count - 1)), 0))
-        jerks.append(np.diff(hats.T, axis=0) / np.diff(knots)[:, None])
-        spans.append(np.diff(knots))
-    step = np.hstack(steps)
-    velocity = np.cumsum(step, axis=0)
-    jerk = block_diag(*jerks)
+    if ticks <= 2 * ramp + 2:
+        return Shape(_ramps(ticks + 1, 1, spacing, period_ticks), every, None)
+    rows = every - np.clip(every - (ramp - 1), 0, ticks + 1 - 2 * ramp)
+    return Shape(_ramps(ramp, 2, spacing, period_ticks), rows, ramp - 1)
+
+
+@lru_cache(maxsize=8)
+def _ramps(length: int, stretches: int, spacing: float, period_ticks: float) -> Ramps:
+    count = math.ceil((length + 1) / spacing) + 1
+    knots = np.linspace(-1, length, count).round()
+    places = np.interp(np.arange(length), knots, np.arange(count))
+    hats = np.maximum(1 - np.abs(places[:, None] - np.arange(1, count - 1)), 0)
+    jerk = np.diff(np.eye(count)[:, 1:-1], axis=0) / np.diff(knots)[:, None]
     # Jerk and acceleration count alike at the swing's frequency.
-    roughness = jerk.T @ (jerk * np.concatenate(spans)[:, None])
-    roughness += np.diag(step.sum(axis=0)) * (2 * math.pi / period_ticks) ** 2
-    free = [tick for first, end in stretches for tick in range(first, min(end, ticks))]
-    return Shape(velocity[:-1], velocity[-1], jerk, roughness, free, ramp if cruises else None)
+    roughness = jerk.T @ (jerk * np.diff(knots)[:, None])
+    roughness += np.diag(hats.sum(axis=0)) * (2 * math.pi / period_ticks) ** 2
+    mix = dtrtri(cholesky(roughness, check_finite=False))[0]
+    fit = solve_triangular(mix, (hats / hats.sum(axis=0)).T, check_finite=False)
+
+    def in_each(matrix: Array) -> Array:
+        return np.asarray(block_diag(*[matrix] * stretches))
+
+    velocity = np.cumsum(in_each(hats @ mix), axis=0)
+    return Ramps(in_each(mix), in_each(jerk @ mix), velocity[:-1], velocity[-1], in_each(fit))

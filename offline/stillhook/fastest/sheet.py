@@ -4,6 +4,9 @@ import copy
 from bisect import bisect_right
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
 
 from stillhook.config import Config
 from stillhook.fastest.search import FastestPlanner, Unreachable
@@ -16,20 +19,61 @@ from stillhook.world.envelope import Envelope
 # Each plan starts from the one before it in its chain. The length is fixed, so that a table does
 # not depend on the number of workers.
 CHAIN = 8
+# So does each sheet, in as long chains as leave this many.
+LEAST_SHEET_CHAINS = 8
 SHORT_KNOTS = 3
 # A failing cell is halved down to a quarter step, or on a coarse grid down to 1.25 degrees.
 FINEST_SPLIT, FINEST_CELL_URAD = 4, 21_817
 MAX_REPAIRS = 14
 
 
-def plan_sheet(config: Config, envelope: Envelope, rope: Rope, workers: Workers) -> SheetPlan:
-    """A verified sheet. Raises Unreachable if there is none."""
+class Order(NamedTuple):
+    """A knot to plan, with a guess at its `spare_ticks`."""
+
+    distance: int
+    spare: float | None = None
+    caution: int = 0
+
+
+def plan_sheets(
+    config: Config, bands: Sequence[tuple[Envelope, Rope]], workers: Workers
+) -> list[SheetPlan]:
+    """A verified sheet for each band. Raises Unreachable if one has none."""
+    if len(bands) == 1:
+        return [plan_sheet(config, *bands[0], workers)]
+    length = max(len(bands) // LEAST_SHEET_CHAINS, 1)
+    tasks = [(config, bands[i : i + length]) for i in range(0, len(bands), length)]
+    chains = workers.map("Planning sheets", _plan_neighbours, tasks)
+    return [sheet for chain in chains for sheet in chain]
+
+
+def _plan_neighbours(config: Config, bands: Sequence[tuple[Envelope, Rope]]) -> list[SheetPlan]:
+    sheets: list[SheetPlan] = []
+    for envelope, rope in bands:
+        sheets.append(plan_sheet(config, envelope, rope, Workers(jobs=1), *sheets[-1:]))
+    return sheets
+
+
+def plan_sheet(
+    config: Config,
+    envelope: Envelope,
+    rope: Rope,
+    workers: Workers,
+    neighbour: SheetPlan | None = None,
+) -> SheetPlan:
+    """A verified sheet. Raises Unreachable if there is none.
+
+    The sheet of a `neighbour` rope tells where to look for each move's length.
+    """
     planner = FastestPlanner(envelope, config.limits)
     angles = [micro(angle) for angle in config.grid.angles]
     grid = [angle - angles[0] for angle in angles]
     knots = sorted({*grid, *(grid[1] >> halvings for halvings in range(1, SHORT_KNOTS + 1))})
-    chains: list[tuple[FastestPlanner, list[int], Counts | None, int]]
-    chains = [(planner, knots[i : i + CHAIN], None, 0) for i in range(0, len(knots), CHAIN)]
+    orders = [
+        Order(knot, _spare(planner, neighbour, rope, knot) if neighbour else None) for knot in knots
+    ]
+    chains: list[tuple[FastestPlanner, list[Order], Counts | None]]
+    chains = [(planner, orders[i : i + CHAIN], None) for i in range(0, len(knots), CHAIN)]
     profiles: dict[int, Counts] = {}
     caution: dict[int, int] = {}
     figures: dict[Move, Figures] = {}
@@ -49,7 +93,11 @@ def plan_sheet(config: Config, envelope: Envelope, rope: Rope, workers: Workers)
         changes = _repairs(verdict.breaches, knots, caution, finest)
         caution |= changes
         chains = [
-            (planner, [knot], profiles[knots[bisect_right(knots, knot) - 1]], level)
+            (
+                planner,
+                [Order(knot, _spare(planner, sheet, rope, knot), level)],
+                profiles[knots[bisect_right(knots, knot) - 1]],
+            )
             for knot, level in sorted(changes.items())
         ]
     if verdict.breaches:
@@ -60,13 +108,21 @@ def plan_sheet(config: Config, envelope: Envelope, rope: Rope, workers: Workers)
     return replace(sheet, verified=verdict.worst, envelope=envelope)
 
 
+def _spare(planner: FastestPlanner, sheet: SheetPlan, rope: Rope, distance: int) -> float:
+    """From the moves beside it. Another rope's move is nearly the same, stretched in time."""
+    stretch = rope.period_s / sheet.rope.period_s
+    spares = [planner.spare_ticks(profile) for profile in sheet.profiles]
+    there = float(np.interp(distance / stretch, sheet.knots[1:], spares[1:]))
+    return planner.stretched(there, stretch)
+
+
 def _plan_chain(
-    planner: FastestPlanner, distances: Iterable[int], like: Counts | None, caution: int
+    planner: FastestPlanner, orders: Iterable[Order], like: Counts | None
 ) -> dict[int, Counts]:
     # A planner learns from move to move, and other chains must not share in that.
     planner, planned = copy.copy(planner), {}
-    for distance in distances:
-        like = planned[distance] = planner.plan(distance, like, caution)
+    for distance, spare, caution in orders:
+        like = planned[distance] = planner.plan(distance, like, caution, spare)
     return planned
 
 

@@ -1,6 +1,8 @@
 """Spread independent tasks over processes or a cluster. Results do not depend on which."""
 
+import importlib
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import joblib
@@ -12,6 +14,7 @@ if TYPE_CHECKING:
     from stillhook.parallel.cluster import Cluster
 
 Result = TypeVar("Result")
+MOST_PREPARED = 8
 
 # Called with the name of a stage, the tasks done and the tasks in all.
 Progress = Callable[[str, int, int], None]
@@ -41,20 +44,46 @@ class Workers:
         if self._cluster:
             self._cluster.close()
 
+    @property
+    def run_beside(self) -> bool:
+        """Whether what `begin` starts goes on while the caller works."""
+        return not self._cluster and joblib.effective_n_jobs(self.jobs or -1) > 1
+
+    def begin(
+        self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]
+    ) -> Callable[[], list[Result]]:
+        """Start tasks on this machine. The caller must call what it gets, for their results."""
+        if not self.run_beside:
+            return lambda: [on_one_thread(function, task) for task in tasks]
+        return partial(list, self._locally(function, tasks))
+
+    def prepare(self, module: str) -> Callable[[], object]:
+        """Begin to start the processes, and to load a module in them, which takes seconds."""
+        count = min(joblib.effective_n_jobs(self.jobs or -1), MOST_PREPARED) * self.run_beside
+        return self.begin(_load, [(module,)] * count) if count else list
+
     def map(
         self, stage: str, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]
     ) -> Iterator[Result]:
         """Yield `function(*task)` for each task, in order. A task may run twice, on any machine."""
         self.progress(stage, 0, len(tasks))
-        calls = [(function, task) for task in tasks]
         if self._cluster:
-            results = self._cluster.map(on_one_thread, calls)
+            results = self._cluster.map(on_one_thread, [(function, task) for task in tasks])
         else:
-            parallel = joblib.Parallel(self.jobs or -1, return_as="generator")
-            results = parallel(joblib.delayed(on_one_thread)(*call) for call in calls)
+            results = self._locally(function, tasks)
         for done, result in enumerate(results, 1):
             self.progress(stage, done, len(tasks))
             yield result
+
+    def _locally(
+        self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]
+    ) -> Iterator[Result]:
+        parallel = joblib.Parallel(self.jobs or -1, return_as="generator", batch_size=1)
+        return iter(parallel(joblib.delayed(on_one_thread)(function, task) for task in tasks))
+
+
+def _load(module: str) -> None:
+    importlib.import_module(module)
 
 
 def on_one_thread(function: Callable[..., Result], task: tuple[Any, ...]) -> Result:

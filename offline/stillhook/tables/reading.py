@@ -5,6 +5,7 @@ import io
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -149,7 +150,15 @@ def as_sent(commands: Array, curve: Sequence[int]) -> Array:
     if not len(curve):
         return commands
     output = Output(curve, curve[TOP])
-    return np.array([output.next(micro(command)) for command in commands.tolist()]) / MICRO
+    sent: list[int] = []
+    for wanted, alike in groupby(np.rint(commands * MICRO).astype(int).tolist()):
+        end, before = len(sent) + len(list(alike)), None
+        while len(sent) < end:
+            sent.append(output.next(wanted))
+            # Once a command leaves the state as it was, the same command gives the same again.
+            if len(sent) < end and before == (before := dict(vars(output))):
+                sent += sent[-1:] * (end - len(sent))
+    return np.array(sent) / MICRO
 
 
 def inspect(table: str | Path) -> dict[str, Any]:

@@ -38,6 +38,9 @@ MIN_ROPES = 9
 # shift from step to step, so that they fill the band between them.
 INNER_ROPES, GOLDEN = 2, 0.618034
 
+# In one stride, the quickest mode and the swing may turn by so many rad.
+ROUGH_TURN, ROUGH_SWING_TURN = 0.45, 0.22
+
 # The tail of a shorter lag has died away by the time that residual sway counts.
 HARMLESS_LAG_S = SETTLE_S / 7
 
@@ -120,13 +123,21 @@ class Envelope:
         """No model cancels a swing of this size more finely than this."""
         return math.hypot(UNSEEN_RESIDUAL_PER_PEAK, self.misfit_left) * peak
 
-    def cranes(self, ticks: int) -> Fleet:
+    @cached_property
+    def stride(self) -> int:
+        """So many ticks can be taken as one, for a rough look at a move."""
+        shortest = [model.with_rope(self.shortest) for model in self.recorded]
+        turn = max(abs(np.angle(pole)) for model in shortest for pole in model.poles_across())
+        swing = shortest[0].modes[0].frequency * TICK_S
+        return max(int(min(ROUGH_TURN / turn, ROUGH_SWING_TURN / swing)), 1)
+
+    def cranes(self, ticks: int, stride: int = 1) -> Fleet:
         """The models that span the band for a move this long, widened and damped at the least."""
         (slowest, quickest), seconds = self._speeds, ticks * TICK_S
         drift = (quickest - slowest) * self.model.modes[0].frequency * seconds
         ropes = max(math.ceil(drift / PHASE_STEP) + 1, MIN_ROPES)
         steps = (loads.steps_for(each * quickest, seconds, PHASE_STEP) for each in self._drifts)
-        return _cranes(self.recorded, slowest, quickest, ropes, tuple(steps))
+        return _cranes(self.recorded, slowest, quickest, ropes, tuple(steps), stride)
 
     def corners(self) -> Sequence[WorldModel]:
         """The slowest and the quickest crane, then further ones, as the sway sensor sees them."""
@@ -165,6 +176,7 @@ def _cranes(
     quickest: float,
     ropes: int,
     steps: Sequence[int],
+    stride: int,
 ) -> Fleet:
     speeds = np.linspace(slowest, quickest, ropes).tolist()
     cranes = [crane for model in recorded for crane in _models(model, speeds, with_load=True)]
@@ -172,7 +184,7 @@ def _cranes(
         inner = (np.arange(INNER_ROPES) + step * GOLDEN % 1) / INNER_ROPES
         speeds = [slowest, *(slowest + inner * (quickest - slowest)).tolist(), quickest]
         cranes += _models(model, speeds, with_load=True, with_doubts=False)
-    return Fleet(cranes)
+    return Fleet([crane.quickened(stride) for crane in cranes] if stride > 1 else cranes)
 
 
 def _models(

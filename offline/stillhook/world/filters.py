@@ -6,16 +6,20 @@ from scipy.signal import lfilter
 from stillhook.run import Array
 from stillhook.world.frame import Plane
 
+FEW_WEIGHTS = 6
+
 
 def filtered(signal: Plane, weights: Array, feedback: Array | None = None) -> Plane:
     """From rest, along the last axis. Real arithmetic is several times quicker than complex."""
-    if feedback is None:
+    if feedback is None and len(weights) <= FEW_WEIGHTS:
         result = signal * weights[0]
         for delay in range(1, min(len(weights), signal.shape[-1])):
             result[..., delay:] += weights[delay] * signal[..., :-delay]
         return np.asarray(result)
     axes = np.ascontiguousarray(signal, complex)[..., None].view(float)
-    return np.ascontiguousarray(lfilter(weights, feedback, axes, axis=-2)).view(complex)[..., 0]
+    return np.ascontiguousarray(
+        lfilter(weights, [1, 0] if feedback is None else feedback, axes, axis=-2)
+    ).view(complex)[..., 0]
 
 
 def filtered_backwards(signal: Plane, weights: Array) -> Plane:

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+from scipy.signal import lfilter
 
 from stillhook.run import TICK_S, Array
-from stillhook.world.filters import filtered_backwards
+from stillhook.world.filters import filtered, filtered_backwards
 from stillhook.world.frame import Plane
 from stillhook.world.model import WorldModel
+from stillhook.world.twist import factors_of
 
 Integers = NDArray[np.intp]
 
@@ -18,35 +20,95 @@ class Fleet:
     """All share one drive, so one push serves them."""
 
     def __init__(self, cranes: Sequence[WorldModel]) -> None:
-        self._cranes = cranes
-        self._twists = np.array([crane.twist is not None for crane in cranes])
-        self._influence: Array = np.zeros((len(cranes), 0, 0))
+        kinds: dict[tuple[int, tuple[float, ...]] | None, list[int]] = {}
+        for index, crane in enumerate(cranes):
+            lateness = tuple(round(weight / crane.lean, 12) for weight in crane.weights)
+            kind = (len(crane.equations.on_push), lateness) if crane.twist else None
+            kinds.setdefault(kind, []).append(index)
+        self._kinds = [
+            (np.array(members), (_Twisting if kind else _Rigid)([cranes[i] for i in members]))
+            for kind, members in kinds.items()
+        ]
+        self._count = len(cranes)
 
     def __len__(self) -> int:
-        return len(self._cranes)
+        return self._count
 
     def sway(self, push: Plane, heading: Plane) -> Plane:
         """A row per crane."""
-        return np.array([crane.sway(push, heading) for crane in self._cranes])
+        if len(self._kinds) == 1:
+            return self._kinds[0][1].sway(push, heading)
+        rows = np.empty((self._count, len(push)), dtype=complex)
+        for members, kind in self._kinds:
+            rows[members] = kind.sway(push, heading)
+        return rows
 
     def slopes(self, cranes: Integers, ticks: Integers, directions: Plane, slew: Array) -> Array:
         """A row per crane and tick: how the slew moves the sway there, along a direction.
 
         The slew is that at the end of each tick.
         """
-        tip = np.exp(1j * slew)
-        rows, twists = np.empty((len(ticks), len(slew))), self._twists[cranes]
-        if (rigid := ~twists).any():
-            along = directions[rigid].conj()
-            turned = np.column_stack([along.real, along.imag]) @ [-tip.imag, -tip.real]
-            rows[rigid] = self._influences(len(slew))[cranes[rigid], ticks[rigid]] * turned
-        for index in set(cranes[twists].tolist()):
-            crane, its = self._cranes[index], cranes == index
-            on_tip = np.convolve(crane.weights, [1, -2, 1]) / (-crane.lean * TICK_S**2)
-            late = crane.turning(np.append(1, tip[:-1])).slopes(ticks[its], directions[its])
-            slopes = filtered_backwards(late, on_tip)
-            rows[its] = slopes.imag * tip.real - slopes.real * tip.imag
+        tip, rows = np.exp(1j * slew), np.empty((len(ticks), len(slew)))
+        for members, kind in self._kinds:
+            places = np.minimum(np.searchsorted(members, cranes), len(members) - 1)
+            if (its := members[places] == cranes).any():
+                rows[its] = kind.slopes(places[its], ticks[its], directions[its], tip)
         return rows
+
+
+class _Twisting:
+    """Cranes with a twist, whose weights differ only in size."""
+
+    def __init__(self, cranes: Sequence[WorldModel]) -> None:
+        self._equations = [crane.equations for crane in cranes]
+        self._late = np.array(cranes[0].weights) / -cranes[0].lean
+        # Per crane: the factors on the push across the boom, and on the push at each delay.
+        self._gains = np.array([[-each.trail, *each.on_push] for each in self._equations])
+
+    def sway(self, push: Plane, heading: Plane) -> Plane:
+        late, factors = filtered(push, self._late), factors_of(heading)
+        pushes = np.zeros((self._gains.shape[1], len(push), 3))
+        pushes[0, 1:, 0] = (late[1:] * heading[:-1].conj()).imag
+        for delay, each in enumerate(pushes[1:]):
+            each[delay:, 1:] = late[: len(late) - delay, None].view(float)
+        sways = np.empty((len(self._gains), len(push)), dtype=complex)
+        for row, gains, equations in zip(sways, self._gains, self._equations, strict=True):
+            sides = (gains @ pushes.reshape(len(gains), -1)).reshape(1, -1, 3)
+            row.real, row.imag = equations.solved(factors, sides)[0, :, 1:].T
+        return sways
+
+    def slopes(self, cranes: Integers, ticks: Integers, directions: Plane, tip: Plane) -> Array:
+        """By the transposed equations."""
+        heading = np.append(1, tip[:-1])
+        factors, back = factors_of(heading), np.zeros((len(ticks), len(tip), 3))
+        back[np.arange(len(ticks)), ticks, 1:] = directions[:, None].view(float)
+        for index in set(cranes.tolist()):
+            its = cranes == index
+            back[its] = self._equations[index].solved(factors, back[its], "T")
+        gains, on_forced = self._gains[cranes, :, None], back[..., 1] + 1j * back[..., 2]
+        on_late = gains[:, 0] * back[..., 0] * (1j * np.append(1, heading[:-1]))
+        for delay in range(gains.shape[1] - 1):
+            on_late[:, : len(tip) - delay] += gains[:, 1 + delay] * on_forced[:, delay:]
+        slopes = filtered_backwards(on_late, np.convolve(self._late, [1, -2, 1]) / TICK_S**2)
+        return slopes.imag * tip.real - slopes.real * tip.imag
+
+
+class _Rigid:
+    def __init__(self, cranes: Sequence[WorldModel]) -> None:
+        self._filters = [crane.filter for crane in cranes]
+        self._influence: Array = np.zeros((len(cranes), 0, 0))
+
+    def sway(self, push: Plane, heading: Plane) -> Plane:
+        axes = np.ascontiguousarray(push, complex).view(float).reshape(-1, 2)
+        sways = np.empty((len(self._filters), *axes.shape))
+        for row, (on_push, on_sway) in zip(sways, self._filters, strict=True):
+            row[:] = lfilter(on_push, on_sway, axes, axis=0)
+        return sways.view(complex)[..., 0]
+
+    def slopes(self, cranes: Integers, ticks: Integers, directions: Plane, tip: Plane) -> Array:
+        along = directions.conj()
+        turned = np.column_stack([along.real, along.imag]) @ [-tip.imag, -tip.real]
+        return np.asarray(self._influences(len(tip))[cranes, ticks] * turned)
 
     def _influences(self, ticks: int) -> Array:
         """Entry (crane, tick, earlier): how the tip's place at `earlier` moves that sway."""

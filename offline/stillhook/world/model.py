@@ -80,30 +80,49 @@ class WorldModel:
         return np.sum(parts, axis=0), on_sway
 
     @cached_property
-    def _on_push(self) -> Array:
-        return np.convolve(self.weights, self._modal[0])
+    def filter(self) -> tuple[Array, Array]:
+        """The coefficients on the push and on the sway, for a model without a twist."""
+        return np.convolve(self.weights, self._modal[0]), self._modal[1]
 
     @cached_property
-    def _equations(self) -> Equations:
+    def equations(self) -> Equations:
         assert self.twist
         on_push, on_sway = self._modal
         return Equations(self.twist, on_sway, -self.lean * on_push)
 
     def turning(self, heading: Plane) -> Turning:
         """The relation along one path, for a model with a twist."""
-        return Turning(self._equations, heading)
+        return Turning(self.equations, heading)
 
     def poles_across(self) -> list[complex]:
         """Of each mode that shows across the boom at rest, the slowest first."""
         if not self.twist:
             return [mode.pole for mode in self.modes]
-        roots = np.roots(self._equations.across).tolist()
+        roots = np.roots(self.equations.across).tolist()
         return sorted((root for root in roots if root.imag > 0), key=lambda root: abs(1 - root))
 
     def with_rope(self, scale: float) -> Self:
         """The rope `scale` times as long: periods go with its root; lean and drive stay."""
         slower = [replace(mode, frequency=mode.frequency / math.sqrt(scale)) for mode in self.modes]
         return replace(self, modes=tuple(slower))
+
+    def quickened(self, stride: int) -> Self:
+        """Nearly the same crane, for which `stride` ticks are one. Its commands are their sums."""
+
+        def quicker(mode: Mode) -> Mode:
+            return replace(mode, frequency=mode.frequency * stride)
+
+        # The second weight is the one without delay.
+        places = 1 + (np.arange(len(self.weights)) - 1) / stride
+        shares = np.maximum(1 - np.abs(np.arange(math.ceil(places[-1]) + 1)[:, None] - places), 0)
+        drive, twist = self.drive, self.twist
+        return replace(
+            self,
+            drive=replace(drive, lag_s=drive.lag_s / stride, delay_s=drive.delay_s / stride),
+            modes=tuple(map(quicker, self.modes)),
+            weights=tuple((shares @ self.weights / stride**2).tolist()),
+            twist=twist and Twist(quicker(twist.mode), twist.trail / stride**2, twist.give),
+        )
 
     def with_longest_lag(self) -> Self:
         """As if the drive lagged by its uncertainty more, which lengthens the tail of a move."""
@@ -116,7 +135,7 @@ class WorldModel:
     def sway(self, push: Plane, heading: Plane) -> Plane:
         """The sway from rest, seen from the ground. Time is the last axis."""
         if not self.twist:
-            return filtered(push, self._on_push, self._modal[1])
+            return filtered(push, *self.filter)
         if push.ndim > 1:
             return np.array([self.sway(*path) for path in zip(push, heading, strict=True)])
         late = np.convolve(push, self.weights)[: len(push)] / -self.lean

@@ -7,11 +7,10 @@ tip's angle ahead of the measured slew, and the two axes of the sway as seen fro
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg.lapack import dtbtrs
 
 from stillhook.run import TICK_S, Array
-from stillhook.world.filters import filtered, filtered_backwards
+from stillhook.world.filters import filtered
 from stillhook.world.frame import Plane
 from stillhook.world.mode import Mode, from_poles
 
@@ -50,6 +49,19 @@ class Equations:
         self.across[1 : 1 + len(self.on_tip)] -= give * self.on_tip
         self.parts = parts.reshape(3, -1)
 
+    def solved(self, factors: Array, sides: Array, transposed: str = "N") -> Array:
+        """Along the path with these `factors_of`. `sides` is indexed by case, tick and unknown."""
+        band = (factors @ self.parts).reshape(3 * len(factors), -1).T
+        flat = sides.reshape(len(sides), -1).T
+        solved, _ = dtbtrs(band, flat, uplo="L", trans=transposed, diag="U")
+        return np.asarray(solved.T.reshape(sides.shape))
+
+
+def factors_of(heading: Plane) -> Array:
+    factors = np.empty((len(heading), 3))
+    factors[:, 0], factors[:, 1], factors[:, 2] = 1, heading.real, heading.imag
+    return factors
+
 
 class Turning:
     """The system along one path of the boom."""
@@ -57,9 +69,7 @@ class Turning:
     def __init__(self, equations: Equations, heading: Plane) -> None:
         self._equations, self._heading = equations, heading
         self._before = np.concatenate([heading[-1:], heading[:-1]])
-        factors = np.empty((len(heading), 3))
-        factors[:, 0], factors[:, 1], factors[:, 2] = 1, heading.real, heading.imag
-        self._band = (factors @ equations.parts).reshape(3 * len(heading), -1).T
+        self._factors = factors_of(heading)
 
     def sway(self, late_push: Plane) -> Plane:
         """From rest."""
@@ -83,21 +93,6 @@ class Turning:
         sides[:, :order, 1], sides[:, :order, 2] = np.real(starts), np.imag(starts)
         return self._sways(sides)
 
-    def slopes(self, ticks: NDArray[np.intp], directions: Plane) -> Plane:
-        """A row per tick: its sway along its direction grows by Re(conj(row) @ late_push)."""
-        sides = np.zeros((len(ticks), len(self._heading), 3))
-        rows = np.arange(len(ticks))
-        sides[rows, ticks, 1], sides[rows, ticks, 2] = directions.real, directions.imag
-        back = self._solved(sides, "T")
-        on_forced = back[..., 1] + 1j * back[..., 2]
-        slopes = back[..., 0] * (-1j * self._equations.trail * self._before)
-        return np.asarray(slopes + filtered_backwards(on_forced, self._equations.on_push))
-
     def _sways(self, sides: Array) -> Plane:
-        solved = self._solved(sides, "N")
+        solved = self._equations.solved(self._factors, sides)
         return np.asarray(solved[..., 1] + 1j * solved[..., 2])
-
-    def _solved(self, sides: Array, transposed: str) -> Array:
-        flat = sides.reshape(len(sides), -1).T
-        solved, _ = dtbtrs(self._band, flat, uplo="L", trans=transposed, diag="U")
-        return np.asarray(solved.T.reshape(sides.shape))

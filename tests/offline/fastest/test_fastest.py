@@ -8,8 +8,10 @@ import pytest
 import stillhook
 from stillhook import cache
 from stillhook.errors import PlanError
-from stillhook.fastest import FastestPlanner, program, sheet
+from stillhook.fastest import FastestPlanner, program, search, sheet
 from stillhook.fastest.search import Unreachable
+from stillhook.parallel.workers import Workers
+from stillhook.tables.writing import Rope
 from stillhook.world.envelope import Envelope
 from tests.support import assert_limits_hold, make_config, simulated_runs, write_config
 
@@ -93,6 +95,25 @@ def test_a_long_move_is_ramp_cruise_ramp_and_near_the_speed_limit(planner):
     assert counts.min() >= 0
     assert (counts == planner.scale.top).sum() > 600
     assert len(counts) * 0.05 < 6 / 0.17 + 1.2 * planner.envelope.model.period_s
+
+
+def test_a_neighbours_sheet_saves_programs_and_lengthens_no_move(planner, monkeypatch):
+    config, made, real = make_config(grid={"from_deg": 0, "to_deg": 60}), [], search.Program
+    monkeypatch.setattr(search, "Program", lambda *given: made.append(1) or real(*given))
+
+    def planned(scale, *neighbour):
+        made.clear()
+        model = planner.envelope.model
+        rope = Rope(scale, 0.96 * scale, 1.04 * scale, model.with_rope(scale).period_s)
+        envelope = Envelope(model, rope.shortest, rope.longest, scale)
+        return sheet.plan_sheet(config, envelope, rope, Workers(1), *neighbour), len(made)
+
+    (alone, programs), (helped, fewer) = planned(1.08), planned(1.08, planned(1.0)[0])
+    assert fewer < 0.85 * programs
+    ticks = [dict(zip(s.knots, map(len, s.profiles), strict=True)) for s in (alone, helped)]
+    longer = [ticks[1][knot] - ticks[0][knot] for knot in ticks[0].keys() & ticks[1].keys()]
+    assert max(longer) <= 1
+    assert np.mean(longer) <= 0.1
 
 
 def test_caution_lengthens_a_move(planner):

@@ -1,0 +1,32 @@
+"""Whether a table fits a Pico beside the one that a rollback would bring back."""
+
+from collections.abc import Iterator
+
+import msgpack
+
+# The runtime's files each fill whole blocks of the file system.
+PICO_BYTES, RUNTIME_BYTES = 1_400_000, 400_000
+FITTING_BYTES = (PICO_BYTES - RUNTIME_BYTES) // 2
+
+
+def size_warnings(table: bytes) -> Iterator[str]:
+    """Each remedy that names a number is worked out from this table's own sheets."""
+    if len(table) <= FITTING_BYTES:
+        return
+    sheets = msgpack.unpackb(table)["sheets"]
+    sizes = [len(msgpack.packb(sheet)) for sheet in sheets]
+    # Bands are spread anew over a narrower range, which changes their sizes a little.
+    room = 0.95 * FITTING_BYTES - (len(table) - sum(sizes))
+    remedies = ["make the grid narrower or coarser"]
+    if count := sum(sum(sizes[:end]) <= room for end in range(1, len(sizes))):
+        longest = sheets[count - 1]["rope_max_mm"] // 100 / 10
+        remedies = [
+            f"build a table per range of ropes (rope_to_m = {longest:g} would fit)",
+            "raise limits.rope_tolerance for fewer sheets",
+            *remedies,
+        ]
+    yield (
+        f"warning: the table has {len(table) / 1000:.0f} kB, and a Pico's 1.4 MB hold the runtime, "
+        f"a table and its rollback only up to {FITTING_BYTES / 1000:.0f} kB each. "
+        f"Take a board with more flash, or {', or '.join(remedies)}."
+    )
