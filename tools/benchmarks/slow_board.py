@@ -9,7 +9,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from benchmarks.board import CORRECTIONS, WIRING, board_folder, run_on_board, wired
+from benchmarks.board import CORRECTIONS, STATIONS, WIRING, board_folder, run_on_board, wired
 from benchmarks.closed_loop import built_table
 from benchmarks.common import ROOT, Results
 from benchmarks.plain import make_config, plain_table
@@ -18,7 +18,7 @@ from stillhook_shared.table import MAX_SHEETS
 
 RELEASED = ROOT / "tests" / "fixtures" / "installed-1"
 GRID = {"from_deg": -90, "to_deg": 90, "step_deg": 5}
-HEAP_KIB, ROUNDS, FLASHES = 420, 7, 12
+HEAP_KIB, ROUNDS, FLASHES = 480, 7, 12
 
 
 def many_sheets(table: bytes, count: int) -> bytes:
@@ -75,9 +75,10 @@ def measure() -> Results:
         play("move", [large], watched=True, keys=CORRECTIONS),
         play("move", [by_pair], watched=True, usb=False, **slow_bus),
     ]
+    by_hand = play("by_hand", [large], watched=True, keys=STATIONS | CORRECTIONS)
     boot = play("boot", [large, large], watched=True)
     flashes = [play("flash", [], table, usb=usb) for usb in (True, False)]
-    every = [*motions, boot, *flashes]
+    every = [*motions, by_hand, boot, *flashes]
 
     def worst(figure: str, scenes: list[dict[str, int]] = every) -> float:
         return max(scene[figure] for scene in scenes)
@@ -88,6 +89,7 @@ def measure() -> Results:
     results.add(
         "longest wait of the drive's status at 19200 baud, ms", worst("gap_4_us") / 1000, 500
     )
+    results.add("longest wait of a PLC for its answer, ms", by_hand["plc_us"] / 1000)
     results.add("first answer after power-up, s", boot["answered_us"] / 1e6, 2)
     results.add(
         f"two tables of 64 sheets, {len(large) // 1024} KiB each, checked, s",

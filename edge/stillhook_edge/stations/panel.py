@@ -28,7 +28,7 @@ class Panel(Station):
         self._lamps = [
             machine.Pin(values[key], machine.Pin.OUT) if key in values else None for key in LAMPS
         ]
-        self._pressed, self._armed = -1, False
+        self._pressed, self._armed, self._lit = -1, False, True
 
     def tick(self) -> None:
         controller, pressed, index = self.controller, 0, 0
@@ -50,10 +50,13 @@ class Panel(Station):
         self._pressed = pressed
         if not pressed:
             self.refusal = ""
-        self._light()
+        self._lit = False
 
-    def _light(self) -> None:
-        controller, refused = self.controller, False
+    def serve(self, elapsed_ms: int) -> bool:
+        """The lamps follow each tick, in the time after it."""
+        if self._lit:
+            return False
+        controller, refused, self._lit = self.controller, False, True
         for station in controller.desk.stations if controller.desk else ():
             refused = refused or (station.rank >= self.rank and bool(station.refusal))
         blink = controller.journal.uptime // _BLINK_TICKS & 1
@@ -61,6 +64,7 @@ class Panel(Station):
         self._show(1, controller.in_motion)
         self._show(2, self.at_target)
         self._show(3, controller.state == protocol.FAULT)
+        return True
 
     def _show(self, index: int, level: int) -> None:
         lamp = self._lamps[index]

@@ -176,16 +176,16 @@ class Inverter(Uart):
             answer = struct.pack(">BBBi", 1, 3, 4, self.slew)
         else:
             answer = struct.pack(">BBBH", 1, 3, 2, self.status if register == 4 else 1000)
-        self.inward.put(answer + _crc(answer), now - self._clock.now + self._delay_us)
+        self.inward.put(answer + crc(answer), now - self._clock.now + self._delay_us)
 
 
-def _crc(data: bytes) -> bytes:
-    crc = 0xFFFF
+def crc(data: bytes) -> bytes:
+    rest = 0xFFFF
     for byte in data:
-        crc ^= byte
+        rest ^= byte
         for _ in range(8):
-            crc = crc >> 1 ^ 0xA001 * (crc & 1)
-    return struct.pack("<H", crc)
+            rest = rest >> 1 ^ 0xA001 * (rest & 1)
+    return struct.pack("<H", rest)
 
 
 class Level:
@@ -213,6 +213,7 @@ class Pico:
     def __init__(self, meter: "Any", baud: int = 115_200, reply_us: int = 1000) -> None:
         self.clock = clock = Clock(meter)
         self.usb, self.uart = Uart(clock, 10), Uart(clock, 87)
+        self.plc = Uart(clock, 95)
         self.inverter = Inverter(clock, baud, reply_us)
         self.unfed_us = self._fed_at = 0
         Level.counts = {}
@@ -229,10 +230,12 @@ class Pico:
         self.clock.pause(self.clock.read())
 
     def UART(self, number: int, **_: "Any") -> Uart:
-        return self.inverter if number else self.uart
+        return (self.uart, self.inverter, self.plc)[number]
 
     def WDT(self, timeout: int) -> "Pico":
-        self._fed_at = self.clock.now
+        """The waits for it, and those of the drive's registers, count from here."""
+        self.clock.ticks_ms()
+        self._fed_at, self.inverter.asked = self.clock.now, {}
         return self
 
     def feed(self) -> None:

@@ -15,7 +15,7 @@ import struct
 import sys
 import time
 
-from benchmarks.on_board.pico import Load, Pico, Select, Uart
+from benchmarks.on_board.pico import Level, Load, Pico, Select, Uart, crc
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -32,6 +32,7 @@ AT_REST, CHECKING, FULL_CHUNKS = 1, 64, 4
 RECORD_TICKS, LONGEST_SCENE_US = 2001, 150_000_000
 # Steps that cannot be cut into slices: a write to flash, and a collection of garbage.
 TICK, SLICE, WRITE, COLLECT = range(4)
+STICK_PIN, BUTTON_PINS = 28, (7, 8, 9)
 
 
 class Numbers:
@@ -117,7 +118,7 @@ class Scene:
 
     def __init__(self, pico: Pico, table: str, on_usb: bool) -> None:
         lines = (pico.usb, pico.uart) if on_usb else (pico.uart, pico.usb)
-        self._clock, self._table = pico.clock, table
+        self._clock, self._table, self._plc = pico.clock, table, pico.plc
         self.host, self.other = (Host(pico, lines[client], 0x0505 + client) for client in range(2))
         self.figures: dict[str, int] = {}
 
@@ -149,6 +150,39 @@ class Scene:
                 if stop_us and self._clock.now > stop_at:
                     yield from self.host.ask(STOP)
             yield from self.host.await_rest()
+
+    def by_hand(self) -> "Iterator[None]":
+        """A PLC that never pauses starts a move. The stick takes over, taps, and reverses."""
+        for pin in BUTTON_PINS:
+            Level.counts[pin] = 0
+        yield from self.boot()
+        beat = 0
+        for word, stick, seconds in (
+            (0, 0, 0.5),
+            (1, 0, 2.0),
+            (1, 25_000, 1.5),
+            (0, 0, 0.3),
+            (0, -25_000, 2.5),
+            (0, 0, 5.0),
+            (0, 12_000, 2.0),
+            (0, 0, 5.0),
+        ):
+            Level.counts[STICK_PIN], until = 32768 + stick, self._clock.now + seconds * 1e6
+            while self._clock.now < until:
+                beat += 1
+                write = struct.pack(">BBHHBHHi", 1, 16, 0, 4, 8, word, beat, 40_000)
+                yield from self._plc_asks(write, 8)
+                yield from self._plc_asks(struct.pack(">BBHH", 1, 3, 0, 28), 61)
+        status = yield from self.host.ask(STATUS)
+        assert (status[1], status[8]) == (0, 3), status
+
+    def _plc_asks(self, request: bytes, reply_bytes: int) -> "Iterator[None]":
+        began = self._clock.now
+        self._plc.inward.put(request + crc(request))
+        while self._plc.outward.arrived() < reply_bytes:
+            yield
+        self._plc.outward.take(reply_bytes)
+        self.figures["plc_us"] = max(self.figures.get("plc_us", 0), self._clock.now - began)
 
     def record(self) -> "Iterator[None]":
         """100 s, as `Crane.play` streams them."""
