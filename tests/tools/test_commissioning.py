@@ -23,7 +23,9 @@ GUIDE = (Path(__file__).parents[2] / "docs" / "commissioning.md").read_text(enco
 def test_the_documented_path(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     lines = re.findall(r"(?m)^stillhook (.*?)(?: +#.*)?$", GUIDE)
-    steps = {line.split()[0]: shlex.split(line.replace("$PORT", "port")) for line in lines}
+    steps = {}
+    for line in lines:
+        steps.setdefault(line.split()[0], shlex.split(line.replace("$PORT", "port")))
     path = ["init", "excite", "record", "check", "build", "report", "flash", "move"]
     assert [step for step in steps if step in path] == path
 

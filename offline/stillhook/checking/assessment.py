@@ -88,7 +88,7 @@ def assess(
     overall = {"runs": len(runs), "duration_s": sum(map(len, runs)) * TICK_S}
     result = Assessment(rows, overall)
     try:
-        look = on_one_thread(first_look, (runs,))
+        look = on_one_thread(first_look, (runs, workers))
         examined, model = workers.begin(_examine_runs, [(runs, look, crane, result)]), None
         if workers.run_beside:
             # Runs that fail can break the learning in any way. If they pass, it is tried again.

@@ -47,9 +47,13 @@ class Cuts:
 
 @dataclass(frozen=True, eq=False)
 class Lessons:
-    """The cuts that held for a move of `ticks` and `travel`, among that many `cranes`."""
+    """The cuts that held for a move of `ticks` and `travel`, among that many `cranes`.
+
+    `row_duals` are the multipliers of that program's other constraints.
+    """
 
     cuts: Cuts
+    row_duals: Array
     cranes: int
     ticks: int
     travel: float

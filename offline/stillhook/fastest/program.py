@@ -7,12 +7,12 @@ bounded, with the tip's circle linearised about that answer.
 
 from dataclasses import dataclass, replace
 
-import daqp
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
 from stillhook.fastest.cuts import Cuts, Lessons
+from stillhook.fastest.quadratic import Rows, SolverFailure
 from stillhook.fastest.shape import Shape
 from stillhook.run import TICK_S, Array
 from stillhook.world.envelope import Envelope
@@ -29,11 +29,6 @@ STALE_RAD, STALE_ROUNDS = 0.01, 10
 ROUGH_PEAK, ROUGH_RESIDUAL = 1.01, 1.1
 # In counts: far less than rounding could show.
 SPEED_SLACK = 1e-4
-DAQP_EQUALITY, DAQP_INFEASIBLE = 5, -1
-
-
-class SolverFailure(Exception):
-    """The solver gave no answer, which says nothing about whether a move exists."""
 
 
 @dataclass(frozen=True)
@@ -45,29 +40,6 @@ class Bounds:
     jerk: float
     peak: float
     residual: float
-
-
-class _Rows:
-    """The constraints that every round shares: lower <= matrix @ variables <= upper."""
-
-    def __init__(self, variables: int) -> None:
-        self.matrix: Array = np.zeros((0, variables))
-        self.lower: Array = np.zeros(0)
-        self.upper: Array = np.zeros(0)
-        self.duals: Array = np.zeros(0)
-
-    def __len__(self) -> int:
-        return len(self.matrix)
-
-    def add(self, rows: Array, lower: float, upper: float) -> range:
-        """Append a row, or several with the same bounds. Returns their indices."""
-        first = len(self)
-        self.matrix = np.vstack([self.matrix, rows])
-        added = range(first, len(self))
-        self.lower = np.append(self.lower, np.full(len(added), lower))
-        self.upper = np.append(self.upper, np.full(len(added), upper))
-        self.duals = np.append(self.duals, np.zeros(len(added)))
-        return added
 
 
 class Program:
@@ -88,13 +60,14 @@ class Program:
         self.lessons: Lessons | None = None
 
         ramps = shape.ramps
-        self._rows = rows = _Rows(len(ramps.steps))
+        self._rows = rows = Rows(len(ramps.steps))
         rows.add(ramps.steps, -1, 1)  # Acceleration.
         rows.add(ramps.final_velocity, 0, 0)  # Rest at the end.
         rows.add(shape.on_variables(np.full((1, ticks), bounds.step / total)), 1, 1)  # Distance.
         rows.add(ramps.jerk * (bounds.step / bounds.jerk), -1, 1)
         self._speed_rows: dict[int, int] = {}
         self._hold_speed(list(range(0, len(ramps.velocity), stride)))
+        self._first_rows = len(rows)
 
     def start(self, guess: Array, lessons: Lessons | None = None) -> bool:
         """Whether there seems to be a move: this ends as soon as its answer is close.
@@ -104,6 +77,9 @@ class Program:
         self._take(self._shape.nearest(guess / self._bounds.step))
         self._linearised_at, self._rounds = self._travel, 0
         self._cuts = self._first_cuts(lessons)
+        if lessons and len(lessons.row_duals) == self._first_rows:
+            self._rows.duals = lessons.row_duals
+            self._cuts = replace(self._cuts, duals=lessons.cuts.duals)
         return self._settle(finely=False)
 
     def finish(self) -> bool:
@@ -112,6 +88,7 @@ class Program:
 
     def _take(self, variables: Array) -> None:
         self._variables = variables
+        self._sways: dict[int, Plane] = {}
         self.counts = self._shape.velocity(variables) * self._bounds.step
         commands = np.zeros((self._strides, self._stride))
         commands.flat[: self.ticks] = self.counts * self._unit
@@ -121,7 +98,9 @@ class Program:
         every = 1 if finely else self._stride
         settled = (self.ticks + self._envelope.settle_ticks) // every
         while self._rounds <= MAX_ROUNDS:
-            sway = self._sway(every)
+            if every not in self._sways:
+                self._sways[every] = self._sway(every)
+            sway = self._sways[every]
             size = np.abs(sway)
             late = np.arange(size.shape[1]) >= settled
             allowed = self._allowed(float(size.max()), late)
@@ -149,32 +128,37 @@ class Program:
         if lessons:
             cranes, ticks, directions = lessons.places(len(self._cranes), self.ticks, travel[-1])
             ticks = np.minimum(ticks // self._stride, len(travel) - 2) * self._stride
-        return Cuts.at(cranes, ticks, directions, self._slopes(cranes, ticks, directions, travel))
+        return Cuts.at(cranes, ticks, directions, self._slopes(cranes, ticks, directions))
 
     def _add_cuts(self, cranes: Integers, ticks: Integers, directions: Plane) -> None:
         """To those that still matter, which are linearised again if the move has changed much."""
         cuts, travel = self._cuts.without_idle(), self._travel
+        fresh = slice(len(cuts.ticks), None)
         if np.abs(travel - self._linearised_at).max() > STALE_RAD * (self._rounds < STALE_ROUNDS):
-            rows = self._slopes(cuts.cranes, cuts.ticks, cuts.directions, travel)
-            self._linearised_at, cuts = travel, replace(cuts, rows=rows)
-        rows = self._slopes(cranes, ticks, directions, travel)
-        self._cuts = cuts + Cuts.at(cranes, ticks, directions, rows)
+            self._linearised_at, fresh = travel, slice(None)
+        cuts += Cuts.at(cranes, ticks, directions, np.empty((len(ticks), len(self._variables))))
+        cuts.rows[fresh] = self._slopes(
+            cuts.cranes[fresh], cuts.ticks[fresh], cuts.directions[fresh]
+        )
+        self._cuts = cuts
 
     def _step(self, now: Array, aim: Array) -> bool:
         """Take the sway that each cut bounds from `now` to within `aim`. False if no move can."""
         cuts, rows = self._cuts, self._rows
         room = 1 + (cuts.rows @ self._variables - now) / aim
-        answer = self._solve_qp(cuts.rows / aim[:, None], room, np.append(rows.duals, cuts.duals))
+        answer = rows.solve(cuts.rows / aim[:, None], room, cuts.duals)
         if answer is None:
             return False
-        found, duals = answer
+        found, cut_duals = answer
         # Answers that have not settled by now swing to and fro, which half steps end.
         swings = self._rounds >= STALE_ROUNDS and self._rounds % 2
+        swings = swings and rows.hold_for(self._variables)
         self._take((found + self._variables) / 2 if swings else found)
-        rows.duals, cut_duals = np.split(duals, [len(rows)])
         self._cuts, self._rounds = replace(cuts, duals=cut_duals), self._rounds + 1
         held = self._cuts[cut_duals != 0]
-        self.lessons = Lessons(held, len(self._cranes), self.ticks, self._travel[-1])
+        self.lessons = Lessons(
+            held, rows.duals[: self._first_rows], len(self._cranes), self.ticks, self._travel[-1]
+        )
         return True
 
     def _sway(self, every: int) -> Plane:
@@ -206,15 +190,16 @@ class Program:
         ropes = np.append(during[:, crests].argmax(axis=0), late_ropes)
         return ropes, np.append(crests, settled + after[late_ropes].argmax(axis=1))
 
-    def _slopes(self, cranes: Integers, ticks: Integers, directions: Plane, travel: Array) -> Array:
-        """Near this travel, how the variables move the sway at these places."""
+    def _slopes(self, cranes: Integers, ticks: Integers, directions: Plane) -> Array:
+        """Near the present move, how the variables change the sway at these places."""
+        travel = self._travel
         strides = np.minimum((ticks + self._stride // 2) // self._stride, len(travel) - 1)
         per_slew = self._cranes.slopes(cranes, strides, directions, travel)
         # A command acts on later slews alone, so the transpose is the same filter run backwards.
         per_command = self._drive.travel(per_slew[:, ::-1])[:, ::-1]
-        per_tick = per_command.repeat(self._stride, axis=1)[:, : self.ticks]
+        per_tick = per_command.repeat(self._stride, axis=1) if self._stride > 1 else per_command
         scale = self._envelope.margin * self._unit * self._bounds.step
-        return self._shape.on_variables(per_tick) * scale
+        return self._shape.on_variables(per_tick[:, : self.ticks]) * scale
 
     def _hold_speed(self, places: list[int]) -> None:
         """At these rows of the ramps."""
@@ -243,29 +228,3 @@ class Program:
             return False
         rows.lower[row] = rows.upper[row] = round(counts[place]) / self._bounds.speed
         return True
-
-    def _solve_qp(self, cut_rows: Array, room: Array, duals: Array) -> tuple[Array, Array] | None:
-        """(variables, duals), or None if infeasible. Starts from `duals`, and failing that cold."""
-        rows = np.vstack([self._rows.matrix, cut_rows])
-        upper = np.append(self._rows.upper, room)
-        lower = np.append(self._rows.lower, np.full(len(room), -1e30))
-        hessian = np.eye(rows.shape[1])
-        sense = (DAQP_EQUALITY * (lower == upper)).astype(np.intc)
-        for start in ({"dual_start": duals}, {}):
-            x, _, status, info = daqp.solve(
-                hessian,
-                np.zeros(len(hessian)),
-                rows,
-                upper,
-                lower,
-                sense.copy(),
-                primal_tol=1e-9,
-                iter_limit=20 * len(upper),
-                cycle_tol=100,
-                **start,
-            )
-            if status > 0:
-                return x, info["lam"]
-            if status == DAQP_INFEASIBLE:
-                return None
-        raise SolverFailure(f"DAQP stopped with status {status}")

@@ -9,7 +9,8 @@ import numpy as np
 from stillhook.config import Limits
 from stillhook.errors import PlanError
 from stillhook.fastest.cuts import Lessons
-from stillhook.fastest.program import Bounds, Program, SolverFailure
+from stillhook.fastest.program import Bounds, Program
+from stillhook.fastest.quadratic import SolverFailure
 from stillhook.fastest.shape import make_shape
 from stillhook.run import TICK_S, Array
 from stillhook.tables.counts import MICRO, Counts, Scale

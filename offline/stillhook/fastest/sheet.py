@@ -19,8 +19,8 @@ from stillhook.world.envelope import Envelope
 # Each plan starts from the one before it in its chain. The length is fixed, so that a table does
 # not depend on the number of workers.
 CHAIN = 8
-# So does each sheet, in as long chains as leave this many.
-LEAST_SHEET_CHAINS = 8
+# So does each sheet, in chains that are shorter where there would be too few.
+SHEET_CHAIN, LEAST_SHEET_CHAINS = 4, 4
 SHORT_KNOTS = 3
 # A failing cell is halved down to a quarter step, or on a coarse grid down to 1.25 degrees.
 FINEST_SPLIT, FINEST_CELL_URAD = 4, 21_817
@@ -41,7 +41,7 @@ def plan_sheets(
     """A verified sheet for each band. Raises Unreachable if one has none."""
     if len(bands) == 1:
         return [plan_sheet(config, *bands[0], workers)]
-    length = max(len(bands) // LEAST_SHEET_CHAINS, 1)
+    length = min(max(len(bands) // LEAST_SHEET_CHAINS, 1), SHEET_CHAIN)
     tasks = [(config, bands[i : i + length]) for i in range(0, len(bands), length)]
     chains = workers.map("Planning sheets", _plan_neighbours, tasks)
     return [sheet for chain in chains for sheet in chain]

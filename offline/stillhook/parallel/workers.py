@@ -1,5 +1,6 @@
 """Spread independent tasks over processes or a cluster. Results do not depend on which."""
 
+import gc
 import importlib
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -14,7 +15,6 @@ if TYPE_CHECKING:
     from stillhook.parallel.cluster import Cluster
 
 Result = TypeVar("Result")
-MOST_PREPARED = 8
 
 # Called with the name of a stage, the tasks done and the tasks in all.
 Progress = Callable[[str, int, int], None]
@@ -36,11 +36,13 @@ class Workers:
     ) -> None:
         self.jobs, self.progress = jobs, progress
         self._cluster = None if scheduler is None else _connect(scheduler)
+        self._prepared: Callable[[], object] = list
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._prepared()
         if self._cluster:
             self._cluster.close()
 
@@ -57,10 +59,11 @@ class Workers:
             return lambda: [on_one_thread(function, task) for task in tasks]
         return partial(list, self._locally(function, tasks))
 
-    def prepare(self, module: str) -> Callable[[], object]:
-        """Begin to start the processes, and to load a module in them, which takes seconds."""
-        count = min(joblib.effective_n_jobs(self.jobs or -1), MOST_PREPARED) * self.run_beside
-        return self.begin(_load, [(module,)] * count) if count else list
+    def prepare(self, module: str) -> None:
+        """Start the processes now, and have them load a module, which takes seconds."""
+        if self.run_beside:
+            count = joblib.effective_n_jobs(self.jobs or -1)
+            self._prepared = self.begin(_load, [(module,)] * count)
 
     def map(
         self, stage: str, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]
@@ -83,7 +86,13 @@ class Workers:
 
 
 def _load(module: str) -> None:
-    importlib.import_module(module)
+    """What a module brings stays for good, so the garbage collector need never look at it."""
+    gc.disable()
+    try:
+        importlib.import_module(module)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def on_one_thread(function: Callable[..., Result], task: tuple[Any, ...]) -> Result:

@@ -126,8 +126,8 @@ def verify(
 ) -> Verdict:
     """Store the sheet, play it as the controller would, and measure each move."""
     moves = trial_moves(sheet, micro(config.grid.angles[0])) if moves is None else moves
-    figures = _measured(pack_table(config, scale, [sheet], {}), config, envelope, moves)
-    return _verdict(figures, config, scale, envelope)
+    stored, allowed = pack_table(config, scale, [sheet], {}), _allowed(config, scale, envelope)
+    return _verdict(_measured(stored, config, envelope, allowed, [[m] for m in moves]), allowed)
 
 
 def verify_spread(
@@ -138,40 +138,65 @@ def verify_spread(
     workers: Workers,
     known: Mapping[Move, Figures] | None = None,
 ) -> Verdict:
-    """The same, shared out among workers. The `known` moves' profiles have not changed since."""
+    """The same, shared out among workers. The `known` moves' profiles have not changed since.
+
+    Of a cell by distance that fails, only one blend is named.
+    """
     figures, stored = dict(known or {}), pack_table(config, scale, [sheet], {})
     moves = trial_moves(sheet, micro(config.grid.angles[0]))
-    new = [move for move in reversed(moves) if move not in figures]
-    shares = (new[i : i + MOVES_PER_TASK] for i in range(0, len(new), MOVES_PER_TASK))
-    for part in workers.map(
-        "Verifying", _measured, [(stored, config, envelope, s) for s in shares]
-    ):
+    allowed = _allowed(config, scale, envelope)
+    groups = [[move] for move in moves] if sheet.layout == "pair" else _by_cell(moves)
+    new = [left for group in reversed(groups) if (left := [m for m in group if m not in figures])]
+    count = math.ceil(sum(map(len, new)) / MOVES_PER_TASK)
+    tasks = [(stored, config, envelope, allowed, new[i::count]) for i in range(count)]
+    for part in workers.map("Verifying", _measured, tasks):
         figures |= part
-    return _verdict({move: figures[move] for move in moves}, config, scale, envelope)
+    return _verdict({move: figures[move] for move in moves if move in figures}, allowed)
+
+
+def _by_cell(moves: Sequence[Move]) -> list[list[Move]]:
+    """Each knot alone, and each cell's blends from its middle outward, where most fail first."""
+    order = sorted(range(1, BLENDS_PER_CELL), key=lambda i: abs(2 * i - BLENDS_PER_CELL))
+    knots = range(0, len(moves), BLENDS_PER_CELL)
+    return [[moves[k]] for k in knots] + [[moves[k + i] for i in order] for k in knots[:-1]]
 
 
 def _measured(
-    stored: bytes, config: Config, envelope: Envelope, moves: Iterable[Move]
+    stored: bytes,
+    config: Config,
+    envelope: Envelope,
+    allowed: Figures,
+    groups: Iterable[Iterable[Move]],
 ) -> dict[Move, Figures]:
-    table = Table(io.BytesIO(stored))
+    """Each group up to its first breach."""
+    table, figures = Table(io.BytesIO(stored)), {}
     mixer = Mixer(table, table.sheets[0])
-    return {move: measure(mixer.play(*move), move, config, envelope) for move in moves}
+    for group in groups:
+        for move in group:
+            figures[move] = measure(mixer.play(*move), move, config, envelope)
+            if _breaches(move, figures[move], allowed):
+                break
+    return figures
 
 
-def _verdict(
-    figures: dict[Move, Figures], config: Config, scale: Scale, envelope: Envelope
-) -> Verdict:
+def _allowed(config: Config, scale: Scale, envelope: Envelope) -> Figures:
     rounding = ROUNDING_RESERVE * envelope.swing_from_step(scale.unit)
-    allowed = allowances(config, rounding, envelope.model.drive.curve)
+    return allowances(config, rounding, envelope.model.drive.curve)
+
+
+def _breaches(move: Move, figures: Figures, allowed: Figures) -> list[Breach]:
+    return [
+        Breach(move, name, figures[name], limit)
+        for name, limit in allowed.items()
+        if not figures[name] <= limit * (1 + 1e-12)
+    ]
+
+
+def _verdict(figures: dict[Move, Figures], allowed: Figures) -> Verdict:
     worst: Figures = {"moves": len(figures)}
     for each in figures.values():
         worst |= {name: max(value, worst.get(name, 0.0)) for name, value in each.items()}
-    breaches = [
-        Breach(move, name, each[name], limit)
-        for move, each in figures.items()
-        for name, limit in allowed.items()
-        if not each[name] <= limit * (1 + 1e-12)
-    ]
+    breaches = [b for move, each in figures.items() for b in _breaches(move, each, allowed)]
     return Verdict(worst, breaches, figures)
 
 

@@ -37,6 +37,16 @@ SPEED_ROWS = 5
 TIMING_NUDGE_S, RAMP_NUDGE = 1e-3, 1e-3
 
 
+# How the speed changes with each linear part.
+_SLOPES: dict[str, Callable[[Curve, Array], Array]] = {
+    "slip": lambda _, speed: -np.sign(speed),
+    "slip_skew": lambda _, speed: -np.abs(np.sign(speed)),
+    "gain_skew": lambda _, speed: np.abs(speed),
+    "bend": Curve.bent,
+    "offset": lambda _, speed: np.ones(len(speed)),
+}
+
+
 def fit_curve(runs: Sequence[Run], timing: Array, follow: Follow) -> Curve:
     """`timing` holds lag and delay as they fit a straight drive."""
     fit = _Fit(runs, timing, follow)
@@ -220,14 +230,8 @@ class _Fit:
         rows = []
         for run, reference in zip(self._runs, self._references[1], strict=True):
             speed = curve.slipped(reference)
-            slopes = {
-                "slip": -np.sign(speed),
-                "slip_skew": -np.abs(np.sign(speed)),
-                "gain_skew": np.abs(speed),
-                "bend": curve.bent(speed),
-                "offset": np.ones(len(speed)),
-            }
-            speeds = np.array([curve.steady(reference), *(slopes[part] for part in used)])
+            slopes = [_SLOPES[part](curve, speed) for part in used]
+            speeds = np.array([curve.steady(reference), *slopes])
             slews = np.vstack([self._follow(speeds, self.timing), run.slew])[:, ::EVERY]
             if self.apart:
                 earlier = np.maximum(np.arange(slews.shape[1]) - self.apart, 0)

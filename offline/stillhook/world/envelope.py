@@ -164,8 +164,8 @@ class Envelope:
             np.pad(commands, (0, self.after_ticks)) if made is None else made
         )
         heading = np.exp(1j * slew)
-        sway = np.abs(self.cranes(ticks).sway(push, heading)) * self.margin
-        peak, residual = float(sway.max()), float(sway[:, ticks + self.settle_ticks :].max())
+        sway = np.abs(self.cranes(ticks).sway(push, heading)).max(axis=0) * self.margin
+        peak, residual = float(sway.max()), float(sway[ticks + self.settle_ticks :].max())
         return peak, residual + self.residual_floor(peak)
 
 

@@ -40,11 +40,14 @@ class Fitted(NamedTuple):
 
 
 def richer(rigid: WorldModel, folds: Stretches) -> WorldModel | None:
-    """The model with what the recordings support beyond `rigid`; None if that is nothing."""
-    left, error = misfit(rigid, folds), _squares(rigid, folds)
-    rival = left
+    """The model with what the recordings support beyond `rigid`; None if that is nothing.
+
+    The accuracy of `rigid` must hold its misfit on these folds.
+    """
+    left = rival = rigid.accuracy.misfit
     if len(rigid.modes) == 1 and left < GOOD_ENOUGH:
         return None
+    error = _squares(rigid, folds)
     best, kept = replace(rigid, modes=rigid.modes[:1], weights=(0.0, -rigid.lean)), None
     if len(rigid.modes) > 1:
         # Two modes in series do not carry over to other ropes, so they are learned again.

@@ -79,22 +79,19 @@ def _resonance(frequencies: Array, sway: Plane, push: Plane, cross: Plane) -> tu
     powers = np.array([np.ones(len(frequencies)), frequencies - 1])
     normal = (powers * push.real) @ powers.T + 1e-30 * np.eye(2)
 
-    def unexplained(resonance: float) -> float:
-        factor = resonance**2 - frequencies**2
-        shared, size = powers @ (factor * cross), factor**2 @ sway.real
-        return float(size - (shared.conj() @ np.linalg.solve(normal, shared)).real)
-
-    tried = np.linspace(1 / NOTCH_REACH, NOTCH_REACH, 161).tolist()
-    best = min(tried, key=unexplained)
-    size = (best**2 - frequencies**2) ** 2 @ sway.real
-    rivals = (unexplained(tried[0]), unexplained(tried[-1]), size)
+    tried = np.linspace(1 / NOTCH_REACH, NOTCH_REACH, 161)
+    factors = tried[:, None] ** 2 - frequencies**2
+    shared, sizes = powers @ (factors * cross).T, factors**2 @ sway.real
+    unexplained = sizes - (shared.conj() * np.linalg.solve(normal, shared)).real.sum(axis=0)
+    at = int(np.argmin(unexplained))
+    best, rivals = float(tried[at]), (unexplained[0], unexplained[-1], sizes[at])
     # Through a true resonance, the sway's phase against the push turns about.
     below, above = (
         cross[side].sum() / np.sqrt(abs(sway[side].sum() * push[side].sum()) + 1e-300)
         for side in (frequencies < 0.95 * best, frequencies > 1.05 * best)
     )
     turns = (below * np.conj(above)).real < -CLEAR_RESONANCE
-    return 1 / best, bool(turns and unexplained(best) < CLEAR_RESONANCE * min(rivals))
+    return 1 / best, bool(turns and unexplained[at] < CLEAR_RESONANCE * min(rivals))
 
 
 def longest_window(period_s: float) -> int:

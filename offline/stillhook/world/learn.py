@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stillhook.errors import ModelError
+from stillhook.parallel.workers import Workers
 from stillhook.run import TICK_S, Array, Run
 from stillhook.world import flex, spread
 from stillhook.world.delay import sway_delay, with_sway_delay
@@ -38,36 +39,47 @@ class FirstLook(NamedTuple):
         return len(run) * TICK_S >= MIN_PERIODS_PER_RUN * self.period_s
 
 
-def first_look(runs: Sequence[Run]) -> FirstLook:
+def first_look(runs: Sequence[Run], workers: Workers | None = None) -> FirstLook:
     drive = fit_drive(runs)
     look = FirstLook(drive, rough_period([to_world(run, drive) for run in runs]), [])
-    delays = [sway_delay(r, drive, look.period_s) if look.is_long_enough(r) else None for r in runs]
+    half = len(runs) // 2
+    others = (workers or Workers(jobs=1)).begin(_delays, [(runs[half:], look)])
+    delays = _delays(runs[:half], look) + others()[0]
     if (timed := with_sway_delay(drive, delays)).sway_delay_s:
         # A late sway is turned by the wrong slew, which shifts its resonance.
         return FirstLook(drive, rough_period([to_world(run, timed) for run in runs]), delays)
     return look._replace(delays=delays)
 
 
+def _delays(runs: Sequence[Run], look: FirstLook) -> list[float | None]:
+    drive, period, _ = look
+    return [sway_delay(run, drive, period) if look.is_long_enough(run) else None for run in runs]
+
+
 def learn(runs: Sequence[Run], look: FirstLook | None = None) -> WorldModel:
     """Fit the drive, find the modes, reduce, and judge the result by leaving out data."""
     look = look or first_look(runs)
     drive = with_sway_delay(look.drive, look.delays)
-    model = _with_flex(runs, _rigid(runs, drive))
+    rigid, stretches = _judged(runs, _rigid(runs, drive))
+    model = flex.richer(rigid, stretches)
+    return _judged(runs, _refined(runs, model, rigid))[0] if model else rigid
+
+
+def _judged(runs: Sequence[Run], model: WorldModel) -> tuple[WorldModel, Stretches]:
+    """With its misfit, and the stretches that this was measured on."""
     tracks = _levelled(runs, model)[0]
-    share = misfit(model, stretches_of(spread.dealt(tracks), model.period_s))
+    stretches = stretches_of(spread.dealt(tracks), model.period_s)
+    accuracy = replace(model.accuracy, misfit=misfit(model, stretches))
     size = math.sqrt(8 * _large_swing_error(tracks))
-    return replace(model, accuracy=replace(model.accuracy, misfit=share), learned_at_rad=size)
+    return replace(model, accuracy=accuracy, learned_at_rad=size), stretches
 
 
-def _with_flex(runs: Sequence[Run], rigid: WorldModel) -> WorldModel:
-    def stretches(model: WorldModel) -> Stretches:
-        return stretches_of(spread.dealt(_levelled(runs, model)[0]), rigid.period_s)
-
-    if not (model := flex.richer(rigid, stretches(rigid))):
-        return rigid
+def _refined(runs: Sequence[Run], model: WorldModel, rigid: WorldModel) -> WorldModel:
+    """A model that flexes, with its own delay, tilt and errors."""
     drive = replace(model.drive, sway_delay_s=model.drive.sway_delay_s + flex.late_by(model))
     model = replace(model, drive=drive, weights=(0.0, -model.lean))
-    model, others, _ = flex.refine(model, stretches(model))
+    folds = spread.dealt(_levelled(runs, model)[0])
+    model, others, _ = flex.refine(model, stretches_of(folds, rigid.period_s))
     tracks, tilt = _levelled(runs, model)
     accuracy = replace(
         rigid.accuracy,

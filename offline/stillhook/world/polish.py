@@ -6,6 +6,7 @@ error does not, and a plan's residual sway depends on nothing as much as on the 
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -101,7 +102,12 @@ def without_free_swing(sway: Plane, modes: Sequence[Mode], stretch: int) -> Arra
     """Both axes, cut into stretches, each less the free swing and the offset that fit it best."""
     starts = np.linspace(0, len(sway) - stretch, max(round(len(sway) / stretch), 1)).astype(int)
     stretches = sliding_window_view(sway, stretch)[starts]
-    swings = np.array([mode.pole for mode in modes]) ** np.arange(stretch)[:, None]
-    free = np.linalg.qr(np.column_stack([swings.real, swings.imag, np.ones(stretch)]))[0]
+    free = _free_swings(tuple(modes), stretch)
     parts = np.vstack([stretches.real, stretches.imag])
     return np.asarray((parts - parts @ free @ free.T).ravel())
+
+
+@lru_cache(maxsize=16)
+def _free_swings(modes: tuple[Mode, ...], stretch: int) -> Array:
+    swings = np.array([mode.pole for mode in modes]) ** np.arange(stretch)[:, None]
+    return np.linalg.qr(np.column_stack([swings.real, swings.imag, np.ones(stretch)]))[0]

@@ -8,7 +8,7 @@ import pytest
 import stillhook
 from stillhook import cache
 from stillhook.errors import PlanError
-from stillhook.fastest import FastestPlanner, program, search, sheet
+from stillhook.fastest import FastestPlanner, quadratic, search, sheet
 from stillhook.fastest.search import Unreachable
 from stillhook.parallel.workers import Workers
 from stillhook.tables.writing import Rope
@@ -121,6 +121,6 @@ def test_caution_lengthens_a_move(planner):
 
 
 def test_a_solver_failure_is_not_called_infeasible(planner, monkeypatch):
-    monkeypatch.setattr(program.daqp, "solve", lambda *_, **__: (np.zeros(1), 0, -4, {}))
+    monkeypatch.setattr(quadratic.daqp, "solve", lambda *_, **__: (np.zeros(1), 0, -4, {}))
     with pytest.raises(Unreachable, match="solver missed it: DAQP stopped with status -4"):
         planner.plan(300_000)

@@ -1,5 +1,7 @@
 """The `stillhook` command. Each subcommand is a thin call to a public function."""
 
+import atexit
+import gc
 import io
 import sys
 from typing import Annotated
@@ -52,6 +54,10 @@ def main() -> None:
     """Exit with 0 when done, 1 when refused or failed, 2 on wrong usage."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    # The numerical libraries bring many lasting objects. Looking them over again and again, and
+    # once more at the exit, takes a good part of a second.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="stillhook")
     except StillhookError as error:

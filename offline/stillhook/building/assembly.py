@@ -1,4 +1,4 @@
-"""Build a table: model, plan, verify, write."""
+"""From a configuration to a table's bytes: learn, plan, verify, pack."""
 
 import hashlib
 import math
@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
-from pathlib import Path
-from typing import Any
 
 from stillhook import cache
 from stillhook.checking import assess_site
@@ -18,48 +16,22 @@ from stillhook.errors import PlanError, VerificationError
 from stillhook.fastest import plan_sheets
 from stillhook.fastest.advice import advise, require_support
 from stillhook.fastest.search import Unreachable
-from stillhook.files import refuse_overwrite, write_atomically
 from stillhook.joystick import design_shaper
 from stillhook.paper.pair_sheet import plan_pairs
-from stillhook.parallel.workers import Progress, Workers, quiet
-from stillhook.recordings import recording_paths
+from stillhook.parallel.workers import Workers
 from stillhook.ropes import Group, band, runs_at, sheet_lengths
 from stillhook.run import TICK_S
 from stillhook.tables.counts import Scale
 from stillhook.tables.drive import curve_numbers, landing_error, within_drive
-from stillhook.tables.reading import inspect
 from stillhook.tables.size import size_warnings
 from stillhook.tables.writing import Rope, SheetPlan, pack_table
 from stillhook.world.envelope import Envelope
 
 
-def build(
-    config: Config,
-    out: str | Path,
-    *,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    reuse_model: bool = True,
-    progress: Progress = quiet,
-) -> dict[str, Any]:
-    """Write a verified table to `out` and describe it. On any failure, `out` is left as it was.
-
-    With the address of a Dask `scheduler`, its cluster plans and verifies, not `jobs` processes.
-    """
-    refuse_overwrite(Path(out), [config.path, *recording_paths(config)])
-    with Workers(jobs, progress, scheduler) as workers:
-        write_atomically(Path(out), _table(config, workers, reuse_model))
-    return inspect(out)
-
-
-def _table(config: Config, workers: Workers, reuse_model: bool) -> bytes:
+def assemble(config: Config, workers: Workers, reuse_model: bool) -> bytes:
     lengths = sheet_lengths(config)
     workers.progress("Learning", 0, 1)
-    prepared = workers.prepare(__name__)
-    try:
-        site = assess_site(config, reuse_model, workers)
-    finally:
-        prepared()
+    site = assess_site(config, reuse_model, workers)
     site.assessment.require_model()
     workers.progress("Learning", 1, 1)
 
