@@ -28,7 +28,7 @@ def beside_the_release() -> Results:
         folder = Path(name)
         released, paths = _unpacked(folder), (folder / "ours", folder / "theirs")
         for what, config, rounds, least in (
-            ("`lab.toml`", lab, 3, 1.5),
+            ("`lab.toml`", lab, 5, 1.5),
             ("with ropes of 0.6 to 2 m", with_ropes(lab, folder), 1, 2.5),
         ):
             tries = [
@@ -38,9 +38,9 @@ def beside_the_release() -> Results:
                 ]
                 for _ in range(rounds)
             ]
-            ours, theirs = np.min(tries, axis=0).tolist()
-            results.add(f"{what}: cold build, s", ours)
-            results.add("the first release's time over that", theirs / ours, least=least)
+            ours, theirs = np.transpose(tries)
+            results.add(f"{what}: cold build, s", np.median(ours))
+            results.add("the first release's time over that", np.median(theirs / ours), least=least)
             tables = [StoredTable(path) for path in paths]
             now, then = map(_durations, tables)
             results.add("length of moves over the release's, mean", (now / then).mean(), 1)

@@ -7,6 +7,8 @@ from stillhook.config import Config
 from stillhook.files import refuse_overwrite, write_atomically
 from stillhook.parallel.workers import Progress, Workers, quiet
 
+_ASSEMBLY = "stillhook.building.assembly"
+
 
 def build(
     config: Config,
@@ -22,11 +24,13 @@ def build(
     With the address of a Dask `scheduler`, its cluster plans and verifies, not `jobs` processes.
     """
     with Workers(jobs, progress, scheduler) as workers:
-        workers.prepare("stillhook.building.assembly")
+        # One core is left to this process until it has loaded the module itself.
+        workers.prepare(_ASSEMBLY, but=1)
         from stillhook.building.assembly import assemble
         from stillhook.recordings import recording_paths
         from stillhook.tables.reading import inspect
 
+        workers.prepare(_ASSEMBLY)
         refuse_overwrite(Path(out), [config.path, *recording_paths(config)])
         write_atomically(Path(out), assemble(config, workers, reuse_model))
     return inspect(out)

@@ -36,13 +36,14 @@ class Workers:
     ) -> None:
         self.jobs, self.progress = jobs, progress
         self._cluster = None if scheduler is None else _connect(scheduler)
-        self._prepared: Callable[[], object] = list
+        self._preparing: list[Callable[[], object]] = []
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._prepared()
+        while self._preparing:
+            self._preparing.pop()()
         if self._cluster:
             self._cluster.close()
 
@@ -59,11 +60,11 @@ class Workers:
             return lambda: [on_one_thread(function, task) for task in tasks]
         return partial(list, self._locally(function, tasks))
 
-    def prepare(self, module: str) -> None:
-        """Start the processes now, and have them load a module, which takes seconds."""
+    def prepare(self, module: str, but: int = 0) -> None:
+        """Start the processes now, and have all `but` some load a module, which takes seconds."""
         if self.run_beside:
             count = joblib.effective_n_jobs(self.jobs or -1)
-            self._prepared = self.begin(_load, [(module,)] * count)
+            self._preparing.append(self.begin(_load, [(module,)] * (count - but)))
 
     def map(
         self, stage: str, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]
