@@ -7,6 +7,7 @@ import numpy as np
 
 import stillhook
 from benchmarks.on_board.rig import Rig
+from stillhook.tables.reading import StoredTable
 from tests.support import FIXTURES
 
 
@@ -20,6 +21,14 @@ def test_a_board_of_format_1_starts_with_its_tables_and_moves(tmp_path):
     assert rig.move(200_000) == b""
     rig.run(100)
     assert abs(rig.inverter.slew - 200_000) < 200
+
+
+def test_a_table_for_two_loads_opens_with_both_models():
+    stored = StoredTable(FIXTURES / "format-1-loads.msgpack")
+    assert [lift["load_kg"] for lift in stored.summary()["covers"]["lifts"]] == [0.2, 2.0]
+    assert len(stored.envelope().recorded) == 2
+    peak, residual = stored.envelope().worst(stored.commands(0, 0.7))
+    assert (peak <= 0.035, residual <= 0.0017) == (True, True)
 
 
 def test_a_site_of_the_first_release_loads():

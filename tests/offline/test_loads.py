@@ -8,7 +8,7 @@ import stillhook_tools
 from stillhook.errors import RecordingError
 from stillhook.tables.reading import StoredTable
 from tests.offline.world.test_flaws import assert_promises_hold
-from tests.support import FIXTURES, JIB, make_config, write_config
+from tests.support import FIXTURES, JIB, assert_limits_hold, make_config, write_config
 
 CRANE = JIB["crane"] | {"load_kg": 500}
 TWIST = {"jib_hz": 0.6, "jib_load_ratio": 0.7}
@@ -66,6 +66,9 @@ def test_a_load_chart_with_another_rope_holds_along_its_line(tmp_path):
 def test_on_a_rigid_crane_any_smaller_radius_holds(small, tmp_path):
     (table := tmp_path / "table").write_bytes(small[1])
     assert stillhook.inspect(table)["covers"]["smaller_radius"]
+    for share in (0.1, 0.6):
+        config = small[0].at(None, share * small[0].crane.tip_radius)
+        assert_limits_hold(config, table, [0.96, 1.04])
     assert stillhook.inspect(FIXTURES / "format-1-pair.msgpack")["covers"]["lifts"] == [
         {"load_kg": None, "tip_radius_m": None}
     ]

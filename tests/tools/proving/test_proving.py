@@ -16,8 +16,8 @@ from stillhook.tables.reading import StoredTable
 from stillhook_tools import Crane, VirtualCrane, prove, prove_logs, report
 from stillhook_tools.proving.certificate import of_table
 from stillhook_tools.proving.judging import Judge
-from stillhook_tools.proving.proof import targets
-from tests.support import FIXTURES, plain_table, write_config
+from stillhook_tools.proving.proof import default_folder, targets
+from tests.support import FIXTURES, make_config, plain_table, write_config
 
 SITE = {
     "grid": {"from_deg": 0, "to_deg": 30, "step_deg": 10},
@@ -63,6 +63,19 @@ def test_a_table_that_undoes_a_curve_is_proven_and_its_runs_are_learned_from(sit
     checked = stillhook.check(config)
     assert checked["verdict"] != "fail"
     assert [run["excitation"] is not None for run in checked["runs"]] == [True] * 8
+
+
+@pytest.mark.parametrize(
+    ("group", "rope", "folder"),
+    [
+        ({"rope_length_m": 2.0}, 1.005, "recordings"),
+        ({"rope_length_m": 2.0}, 2.0, "proofs"),
+        ({"load_kg": 5.0}, None, "proofs"),
+    ],
+)
+def test_runs_that_may_be_of_another_case_stay_out_of_the_recordings(group, rope, folder):
+    config = make_config(recordings={"groups": [group | {"files": ["other/*.csv"]}]})
+    assert default_folder(config, rope, has_sway=True) == folder
 
 
 def test_another_rope_is_a_breach_that_ends_the_proof_and_fails_the_report(site):

@@ -27,6 +27,7 @@ from stillhook_tools.proving.judging import Judge, Move
 # As shares of the range; two longer moves follow them.
 SHORT_MOVES = (0.01, 0.06, 0.2)
 END_CLEARANCE = 0.01
+SAME_ROPE = 0.01
 # The board's own findings that a move is not what the table promised.
 BREACHES = ("missed", "sway", "following_error", "travel", "drifting")
 
@@ -44,7 +45,7 @@ def prove(
     """Play five moves of the flashed table, shortest first, and stop at a clear breach.
 
     The `verdict` is "proven", "breached", or "incomplete" where the board has no sway sensor. The
-    runs are saved in `out`, by default among the recordings. `confirm` is as for `record`.
+    runs are saved in `out`, by default in `default_folder`. `confirm` is as for `record`.
     """
     stored, status = StoredTable(table), crane.status()
     require_writable(certificate.path_for(stored.path))
@@ -52,9 +53,10 @@ def prove(
         raise CraneError("other_table", f"{table} is not the board's active table; flash it first")
     if status["slew_deg"] is None:
         raise CraneError("not_homed", "the board does not know the slew; see stillhook status")
-    sheet = stored.sheet_for(status["rope_m"] if rope_m is None else rope_m)
+    rope = status["rope_m"] if rope_m is None else rope_m
+    sheet = stored.sheet_for(rope)
     judge, has_sway = Judge(config, stored, sheet), status["sway_sensor"]
-    folder = Path(out or config.folder / ("recordings" if has_sway else "logs"))
+    folder = Path(out or config.folder / default_folder(config, rope, has_sway))
     at, moves, paths, fault = math.radians(status["slew_deg"]), [], [], None
     low, high = stored.table.from_urad / MICRO, stored.table.to_urad / MICRO
     # Each run is long enough for a model to learn from.
@@ -87,6 +89,16 @@ def prove(
             break
         at = target
     return certificate.issue(stored, sheet, moves, fault) | {"logs": [str(p) for p in paths]}
+
+
+def default_folder(config: Config, rope_m: float | None, has_sway: bool) -> str:
+    """Runs join the crane's own recordings only where they cannot be of another case."""
+    own = config.crane.case
+    same_lift = all(case.lift == own.lift for case in config.patterns_by_case)
+    same_rope = rope_m is None or abs(rope_m / own.rope_length_m - 1) <= SAME_ROPE
+    if not has_sway:
+        return "logs"
+    return "recordings" if same_lift and same_rope else "proofs"
 
 
 def prove_logs(
