@@ -35,11 +35,11 @@ SWAPS: dict[type, list[type]] = {
 EQUIVALENT = {
     "output: 0 -> 1": "the ramp of the same tick takes a command of 1 to 0",
     "_way_to_end: sign > 0 -> sign >= 0": "a sign is never 0",
-    "_unsafe: wanted < 0 -> wanted <= 0": "a command of 0 is not checked, so its sign is not used",
-    "_unsafe: 0 -> 1": "a command of 0 is not checked, so its sign is not used",
+    "_overruns: wanted < 0 -> wanted <= 0": "a command of 0 is not checked, whatever its sign",
+    "_overruns: 0 -> 1": "a command of 0 is not checked, whatever its sign",
+    "finish: if self.halting: -> if True:": "tripping a shut gate for no cause changes nothing",
     "_time_lag: 0 -> 1": "the smoothing of the same tick takes a lead of 1 to 0",
     "_unwell: return protocol.NONE -> pass": "its one caller treats None like NONE",
-    "_unsafe: return protocol.NONE -> pass": "its one caller treats None like NONE",
 }
 
 

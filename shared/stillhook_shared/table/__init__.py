@@ -135,10 +135,7 @@ class Sheets:
         self._file, self._count = file, count
         self.corrected = True
         # In small blocks, which fit a heap that is in pieces.
-        sizes = [
-            min(count - first, _SHEETS_PER_BLOCK) for first in range(0, count, _SHEETS_PER_BLOCK)
-        ]
-        self._blocks = [array("i", range(size * _SHEET_NUMBERS)) for size in sizes]
+        self._blocks: list[array[int]] = []
 
     def __len__(self) -> int:
         return self._count
@@ -182,6 +179,10 @@ class Sheets:
         return self._blocks[index // _SHEETS_PER_BLOCK], index % _SHEETS_PER_BLOCK * _SHEET_NUMBERS
 
     def read(self, index: int, reader: Reader) -> "Steps":
+        if index % _SHEETS_PER_BLOCK == 0:
+            size = min(self._count - index, _SHEETS_PER_BLOCK) * _SHEET_NUMBERS
+            self._blocks.append(array("i", bytes(4 * size)))
+            yield
         fields = Fields(reader)
         yield from fields.find(
             "a sheet",
@@ -208,6 +209,7 @@ class Sheets:
             raise malformed("%d refs do not suit %d knots" % (refs, knots))
         numbers: tuple[int, ...] = (rope,) + band + (period, knots_at, knots, refs_at) + records
         numbers += (samples_at, samples_at + samples, layout == "pair")
+        yield
         numbers += (fields.shorts("correction", CORRECTION_NUMBERS),)
         self.corrected = self.corrected and bool(numbers[-1])
         numbers += (fields.shorts("shaper", SHAPER_NUMBERS),)

@@ -312,7 +312,7 @@ def test_without_a_sensor_sway_is_not_checked():
 def test_without_a_sensor_the_rope_is_not_checked():
     bench = Bench(has_rope_sensor=False).read(rope_age_ms=9999, rope_mm=0)
     assert bench.open() == p.NONE
-    assert bench.play(1000, 1000) == p.NONE
+    assert (bench.play(1000, 1000), bench.gate.halting) == (p.NONE, p.NONE)
 
 
 def test_only_the_first_tick_of_each_motion_may_be_late():

@@ -1,7 +1,7 @@
 """Scenes on a Pico whose clock is charged 100 times what the unix port takes.
 
 A workstation's preemption would be charged 100-fold too. So a scene is played once with each step's
-charge capped at its budget, and then played again with the very same charges, which makes it take
+charge held near its budget, and then played again with the very same charges, which makes it take
 the same path. A step costs the least that it took in any of those rounds. If no step exceeds its
 budget, no cap has mattered, and the first round was a schedule that the true costs can keep.
 """
@@ -29,6 +29,7 @@ TICK_US, SLICE_US, NO_CAP = 12_000, 8000, 1 << 23
 STATUS, INFO, JOURNAL, STOP, CHUNK, COMMIT, SAMPLES, DETAILS = range(1, 9)
 MOVE, BEGIN, RECORD = 16, 19, 22
 AT_REST, CHECKING, FULL_CHUNKS = 1, 64, 4
+BEYOND_CAP_US = 1000
 RECORD_TICKS, LONGEST_SCENE_US = 2001, 150_000_000
 # Steps that cannot be cut into slices: a write to flash, and a collection of garbage.
 TICK, SLICE, WRITE, COLLECT = range(4)
@@ -69,7 +70,8 @@ class Meter:
         self.spent += work * SLOWNESS
         if self._replays:
             return self._script.get()
-        cost = min(work * SLOWNESS, self.room)
+        # A clock that stood still would let a slice run on and on.
+        cost = min(work * SLOWNESS, max(self.room, BEYOND_CAP_US))
         self.room -= cost
         self._script.put(cost)
         return cost
