@@ -32,7 +32,7 @@ _LONGEST_LEAD = const(15)
 _SHORT_TAIL = const(8)
 _LONG_TAIL = const(80)
 _LANDED_URAD = const(250)
-_WELL_OFF = const(3)
+_WELL_OFF = const(4)
 
 
 class Correction:
