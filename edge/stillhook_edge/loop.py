@@ -51,7 +51,7 @@ class Loop:
             self._tick()
         elif self._ticked and not controller.in_motion:
             self._ticked = False
-            controller.health.tidy()
+            controller.health.tidy(controller.journal.uptime)
         elif (pressed or not self._slice()) and self._clock.ticks_ms() == self._then:
             self._clock.sleep_ms(1)
 

@@ -60,18 +60,20 @@ class Cursor:
         buffer, index, safe = self._buffer, self._index, self._filled - _LONGEST_CODE
         count, step, bend = self.count, self._step, self._bend
         total, top, steepest = 0, self._top, self._steepest
+        bottom, falling, escape = -top, -steepest, -ESCAPE
         for _ in range(wanted):
             if index > safe:
                 index, safe = 0, self._refill(index) - _LONGEST_CODE
-            if buffer[index] == -ESCAPE:
+            code = buffer[index]
+            if code == escape:
                 bend = (buffer[index + 1] & 0xFF | buffer[index + 2] << 8) - count - step
                 index += _LONGEST_CODE
             else:
-                bend += buffer[index]
+                bend += code
                 index += 1
             step += bend
             count += step
-            if count > top or -count > top or step > steepest or -step > steepest:
+            if count > top or count < bottom or step > steepest or step < falling:
                 wrapped = ((count + 0x8000 & 0xFFFF) - 0x8000) - count
                 count, step, bend = count + wrapped, step + wrapped, bend + wrapped
                 self.broke = self.broke or abs(count) > top or abs(step) > steepest

@@ -5,6 +5,8 @@ import gc
 from stillhook_shared import const
 
 _MAX_MS = const(0xFFFF)
+# Asking what is free walks the whole heap, so it is done only once in this many ticks.
+_LOOK_TICKS = const(3)
 
 
 class Health:
@@ -24,8 +26,10 @@ class Health:
     def ask_to_collect(self) -> None:
         self._due = True
 
-    def tidy(self) -> None:
+    def tidy(self, uptime: int) -> None:
         """At rest, straight after a tick: collect before the heap fills at a worse moment."""
+        if uptime % _LOOK_TICKS and not self._due:
+            return
         if self._mem_free and (self._due or 2 * self._mem_free() < self.free_bytes):
             gc.collect()
             self.free_bytes, self._due = self._mem_free(), False
