@@ -153,7 +153,7 @@ class Controller:
         if self.last_fault.unsaved and self._may_write:
             self.last_fault.save_soon(elapsed_ms)
         update, desk = self.update, self.desk
-        if desk and desk.work(elapsed_ms):
+        if (desk and desk.work(elapsed_ms)) or (self.hand and self.hand.work()):
             return True
         if self.state != UPDATING or not update:
             return False

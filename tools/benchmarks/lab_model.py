@@ -11,6 +11,7 @@ import stillhook
 from benchmarks.common import Results, reference
 from stillhook import world
 from stillhook.run import Run
+from stillhook.world.spread import MAX_FOLDS
 
 
 def measure() -> Results:
@@ -29,14 +30,17 @@ def measure() -> Results:
             results.add(f"{method}: {axis} prediction error, rad", error, limit)
 
     runs = stillhook.load_runs(config)
+    # Runs are dealt to the folds in turn. A copy in another fold would pass for held-out evidence.
+    many = (runs + runs[-MAX_FOLDS:][: -len(runs) % MAX_FOLDS]) * 10
     with threadpool_limits(1):
-        once, tenfold = (min(_seconds(data) for _ in range(3)) for data in (runs, runs * 10))
+        once, tenfold = (min(_seconds(data) for _ in range(2)) for data in (runs, many))
         tracemalloc.start()
-        world.learn(runs * 10)
+        world.learn(many)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
     results.add("world frame: learning from 48 minutes, s", once)
-    results.add("world frame: time for ten times the recordings, as a ratio", tenfold / once, 10)
+    ratio = tenfold / once * 10 * len(runs) / len(many)
+    results.add("world frame: time for ten times the recordings, as a ratio", ratio, 10)
     results.add("world frame: memory allocated for ten times the recordings, MB", peak / 1e6)
     return results
 

@@ -8,7 +8,7 @@ from stillhook_edge.arithmetic import clamp
 from stillhook_edge.motion.damper import Damper
 from stillhook_edge.motion.shaper import QUICKNESS, SPEED_SHARE, STEP_SHARE, Shaper
 from stillhook_shared import const
-from stillhook_shared.protocol import HEARTBEAT
+from stillhook_shared.protocol import HEARTBEAT, TABLE_READ
 from stillhook_shared.stopping import commands_to_rest
 from stillhook_shared.table import PERIOD, TICK_MS, TICKS_PER_S
 
@@ -39,7 +39,7 @@ class Jog:
         self._target: int | None = None
         # Setting a new attribute in a motion could allocate.
         self._braking: Braking = None  # type: ignore[assignment]
-        self._joined = self._stopping = False
+        self._joined = self._stopping = self._rope_due = False
         self._wanted = self._unsteered_ms = self._heading = self.remaining = 0
 
     def prepare(
@@ -96,9 +96,7 @@ class Jog:
         self._unsteered_ms += TICK_MS
         if self._wanted and self._unsteered_ms > self._settings.heartbeat_ms:
             gate.halt(HEARTBEAT)
-        self._follow_rope()
-        if braking.swing.period_ms != self._shaper.period_ms:
-            braking.swing.tune(self._shaper.period_ms)
+        self._rope_due = True
         if not (self._joined or self._stopping):
             self._join()
         if self._joined:
@@ -110,6 +108,19 @@ class Jog:
         command = braking.next()
         self.remaining = int(command != 0 or not self._stopping)
         return command
+
+    def work(self) -> bool:
+        """Between ticks, and once for each: follow the rope. This does not allocate either."""
+        if not self._rope_due:
+            return False
+        self._rope_due, swing = False, self._braking.swing
+        try:
+            self._follow_rope()
+        except OSError:
+            self._gate.trip(TABLE_READ)
+        if swing.period_ms != self._shaper.period_ms:
+            swing.tune(self._shaper.period_ms)
+        return True
 
     def _follow_rope(self) -> None:
         rope_mm = self._readings.rope_mm if self._settings.has_rope_sensor else self.rope_mm
