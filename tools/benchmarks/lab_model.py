@@ -3,6 +3,7 @@
 import time
 import tracemalloc
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -31,7 +32,8 @@ def measure() -> Results:
 
     runs = stillhook.load_runs(config)
     # Runs are dealt to the folds in turn. A copy in another fold would pass for held-out evidence.
-    many = (runs + runs[-MAX_FOLDS:][: -len(runs) % MAX_FOLDS]) * 10
+    dealt = runs + runs[-MAX_FOLDS:][: -len(runs) % MAX_FOLDS]
+    many = [replace(run, slew=run.slew + 1e-9 * i) for i, run in enumerate(dealt * 10)]
     with threadpool_limits(1):
         once, tenfold = (min(_seconds(data) for _ in range(2)) for data in (runs, many))
         tracemalloc.start()

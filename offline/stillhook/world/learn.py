@@ -1,6 +1,7 @@
 """Learn the world-frame model from recordings alone, and measure how far it may be off."""
 
 import cmath
+import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -40,7 +41,7 @@ class FirstLook(NamedTuple):
 
 
 def first_look(runs: Sequence[Run], workers: Workers | None = None) -> FirstLook:
-    drive = fit_drive(runs)
+    drive = fit_drive(_distinct(runs))
     look = FirstLook(drive, rough_period([to_world(run, drive) for run in runs]), [])
     half = len(runs) // 2
     others = (workers or Workers(jobs=1)).begin(_delays, [(runs[half:], look)])
@@ -51,6 +52,11 @@ def first_look(runs: Sequence[Run], workers: Workers | None = None) -> FirstLook
     return look._replace(delays=delays)
 
 
+def _distinct(runs: Sequence[Run]) -> list[Run]:
+    """A copy of a run tells nothing new, and would pass for held-out evidence."""
+    return list({hashlib.sha256(run.samples.tobytes()).digest(): run for run in runs}.values())
+
+
 def _delays(runs: Sequence[Run], look: FirstLook) -> list[float | None]:
     drive, period, _ = look
     return [sway_delay(run, drive, period) if look.is_long_enough(run) else None for run in runs]
@@ -58,6 +64,7 @@ def _delays(runs: Sequence[Run], look: FirstLook) -> list[float | None]:
 
 def learn(runs: Sequence[Run], look: FirstLook | None = None) -> WorldModel:
     """Fit the drive, find the modes, reduce, and judge the result by leaving out data."""
+    runs = _distinct(runs)
     look = look or first_look(runs)
     drive = with_sway_delay(look.drive, look.delays)
     rigid, stretches = _judged(runs, _rigid(runs, drive))

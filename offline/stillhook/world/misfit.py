@@ -11,9 +11,11 @@ from stillhook.run import TICK_S, Array
 from stillhook.world.frame import Plane, Track
 from stillhook.world.mode import Mode
 from stillhook.world.model import WorldModel
-from stillhook.world.spread import noise_variance
+from stillhook.world.spread import noise_variance, thinned
 
 STRETCH_IN_PERIODS = 5
+# Of hours of recordings, an even share with about this many samples tells as much.
+AMPLE_PER_FOLD = 12_000
 # The error is fitted by resonators at these multiples of the swing's frequency.
 PROBES = np.geomspace(0.7, 12, 14)
 PROBE_DAMPING = 0.1
@@ -29,7 +31,7 @@ Stretches = Sequence[Sequence[Track]]
 def stretches_of(folds: Sequence[Sequence[Track]], period_s: float) -> list[list[Track]]:
     """Each fold's tracks, cut so that wind and small errors of phase cannot build up."""
     length = STRETCH_IN_PERIODS * period_s / TICK_S
-    return [
+    cut = (
         [
             track[len(track) * i // count : len(track) * (i + 1) // count]
             for track in fold
@@ -37,7 +39,8 @@ def stretches_of(folds: Sequence[Sequence[Track]], period_s: float) -> list[list
             for i in range(count)
         ]
         for fold in folds
-    ]
+    )
+    return [list(thinned(stretches, AMPLE_PER_FOLD)) for stretches in cut]
 
 
 def flat(sway: Plane) -> Array:

@@ -138,3 +138,8 @@ def test_predict_follows_the_slowing_of_a_large_swing():
         for m in (model, replace(model, learned_at_rad=0.0))
     )
     assert slowed < min(0.8 * linear, 0.04 * other.tangential.std())
+
+
+def test_copies_of_a_run_are_no_further_evidence():
+    runs = simulated_runs(make_config())
+    assert world.learn(runs * 4) == world.learn(runs)
