@@ -53,17 +53,18 @@ def test_one_load_on_a_jib_that_twists_covers_no_other_and_says_why(tmp_path):
         assert_promises_hold(config.at(None, None, 50), table)
 
 
-def test_a_load_chart_with_another_rope_holds_along_its_line(tmp_path):
+def test_a_load_chart_with_another_rope_holds_along_its_line_and_further_in(tmp_path):
     far = {"load_kg": 150, "tip_radius_m": 9.0, "rope_length_m": 4.5}
     config, table = site(tmp_path, far), tmp_path / "table"
     summary = stillhook.build(config, table, jobs=1)
     assert "500 kg at 7 m; 150 kg at 9 m; and what lies on a straight" in summary["covers"]["loads"]
     assert summary["sheets"][0]["source"] == "derived"
     for radius, load in zip(np.linspace(7, 9, 4), np.linspace(500, 150, 4), strict=True):
-        assert_promises_hold(config.at(None, radius, load), table)
+        for share in (1, 0.6):
+            assert_promises_hold(config.at(None, share * radius, load), table)
 
 
-def test_on_a_rigid_crane_any_smaller_radius_holds(small, tmp_path):
+def test_on_a_rigid_crane_smaller_radii_hold(small, tmp_path):
     (table := tmp_path / "table").write_bytes(small[1])
     assert stillhook.inspect(table)["covers"]["smaller_radius"]
     for share in (0.1, 0.6):

@@ -97,7 +97,7 @@ def test_a_long_move_is_ramp_cruise_ramp_and_near_the_speed_limit(planner):
     assert len(counts) * 0.05 < 6 / 0.17 + 1.2 * planner.envelope.model.period_s
 
 
-def test_a_neighbours_sheet_saves_programs_and_lengthens_no_move(planner, monkeypatch):
+def test_a_neighbours_sheet_saves_programs_and_costs_a_tick_at_most(planner, monkeypatch):
     config, made, real = make_config(grid={"from_deg": 0, "to_deg": 60}), [], search.Program
     monkeypatch.setattr(search, "Program", lambda *given: made.append(1) or real(*given))
 
