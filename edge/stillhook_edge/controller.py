@@ -172,7 +172,8 @@ class Controller:
             gate.hold(rest)
         else:
             self._land()
-        axis.output(wanted, readings, driven or (self.trim is not None and self.state == MOVING))
+        may_trim = self.trim is not None and self.state == MOVING and not gate.hindered
+        axis.output(wanted, readings, driven or may_trim)
         if gate.is_open:
             self._stopping.follow(gate.command)
             played = driven and not waits and gate.halting != protocol.UNDERRUN

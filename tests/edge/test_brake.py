@@ -12,6 +12,7 @@ from stillhook.config.controller import BrakeSection
 from stillhook.errors import ConfigError
 from stillhook.simulation.simulator import SimulatedCrane
 from stillhook_tools.board.settings import board_settings, with_corrections
+from tests.edge.rules.facts import REACTION, TIMEOUT
 from tests.edge.rules.history import Player
 from tests.edge.rules.wiring import CLOSE_AFTER, CLOSING, OPENING, SECOND
 from tests.support import make_config
@@ -68,6 +69,29 @@ def test_with_a_broken_contact_the_stick_goes_by_the_time_and_a_move_faults_agai
     assert (jogging.shown.fault, jogging.driven < 0) == ("", True)
     ticks = play(f"{history}, plc move back, 1.5")
     assert (ticks[-1].shown.fault, ticks_with(ticks, "reference")) == ("brake_not_open", [])
+
+
+def test_a_contact_that_drops_out_in_a_move_stops_it_within_the_timeout_of_a_sensor(play):
+    before = len(play("brake: plc move, 1"))
+    ticks = play("brake: plc move, 1, brake contact mute, 1")
+    faulted = next(at for at, tick in enumerate(ticks) if tick.shown.fault)
+    assert ticks[faulted].shown.fault == "brake_not_open"
+    assert 2 <= faulted - before <= TIMEOUT + REACTION
+
+
+def test_enable_that_returns_while_a_corrected_move_settles_leaves_it_closed(tmp_path, tower):
+    site = braked_site(tmp_path, with_corrections(tower[0]), tower[1])
+    site.run(200)
+    site.move(5)
+    while site.controller.driven:
+        site.run(1)
+    site.enabled = False
+    site.run(3)
+    site.enabled = True
+    assert site.controller.in_motion
+    while site.controller.in_motion:
+        assert not site.released
+        site.run(1)
 
 
 def test_a_brake_that_does_not_close_is_named_and_only_the_stick_moves_on(play):

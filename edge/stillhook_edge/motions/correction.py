@@ -90,7 +90,6 @@ class Correction:
         self._most, self._most_bias = (table.speed_urad_s // n for n in (_SPEED_PARTS, _BIAS_PARTS))
         self._swing = swing = load.swing if self._law.by_sway else 0
         self._load, self._at_start = load, settings.sway_at_start
-        load.gusts -= load.gusts // _FORGETTING_PARTS
         self._growth = table.sway_urad // _REST_GROWTH_PARTS + load.gusts
         self._move_growth = table.sway_urad // _MOVE_GROWTH_PARTS
         self._loose = 2 * settings.following_error + 2 * swing
@@ -183,6 +182,8 @@ class Correction:
     def _judge(self) -> None:
         """Whether the plan may begin, the correction may end, or it has failed."""
         law, swing = self._law, self._law.swing(0)
+        if not self._ticks:
+            self._load.gusts -= self._load.gusts // _FORGETTING_PARTS
         self._ticks += 1
         if self._lead:
             if 2 * swing < self._swing and 2 * self._ticks > self._period:

@@ -42,10 +42,13 @@ def of_gear(model: WorldModel, rope_length_m: float) -> Iterator[Finding]:
     if gear.play_rad:
         swing = gear.play_rad * model.reach
         unseen = " The encoder is at the motor, so neither it nor `stillhook prove` sees that miss."
+        most = gear.play_rad + gear.play_uncertainty_rad
+        hidden = f". Wind may hide more of it, up to {most:.2g} rad" * (most > 2 * gear.play_rad)
+        unseen += " Record in calm air to measure it more closely." * bool(hidden)
         yield Finding(
             "warn",
             f"the slewing gear has a backlash of {gear.play_rad:.2g} rad, which is "
-            f"{centimetres(swing * rope_length_m)} at the tip",
+            f"{centimetres(swing * rope_length_m)} at the tip{hidden * gear.encoder_at_motor}",
             f"Crossing it can start a swing of {swing:.2g} rad, which tables allow for but cannot "
             "cancel. Adjust the pinion's mesh and record again. Until then the boom may land "
             "anywhere within the play." + unseen * gear.encoder_at_motor,

@@ -16,8 +16,8 @@ NOTABLE_WIND = 0.5
 # Under this share of the recorded sway, it cannot be told from the errors of sensor and model.
 FAINT_WIND = 0.1
 HIDDEN_IN_WIND = (
-    " Wind can also hide play in the gear from an encoder at the motor, and a table would then "
-    "leave more sway than it promises. With such an encoder, record again in calm air."
+    " Wind can also hide a small play in the gear from an encoder at the motor, and a table would "
+    "then leave more sway than it promises. With such an encoder, record again in calm air."
 )
 
 

@@ -10,6 +10,7 @@ from benchmarks.closed_loop import OwnPlant, PlantSite
 from benchmarks.site_moves import lowered, windy_delay
 from stillhook.simulation.simulator import SimulatedCrane
 from stillhook_shared import protocol as p
+from stillhook_shared.refusal import Refusal
 from stillhook_tools.board.settings import with_corrections
 
 
@@ -22,6 +23,19 @@ def test_in_gusts_corrected_moves_take_at_most_a_quarter_longer_than_planned(tow
     longer, worst_miss = windy_delay(*tower, windy, moves=12)
     assert longer <= 0.25
     assert worst_miss <= 0.001
+
+
+def test_only_a_motion_that_starts_makes_the_board_forget_some_of_the_gusts(tmp_path, tower):
+    site = PlantSite(tmp_path, with_corrections(tower[0]), tower[1], plant(tower[0]))
+    site.plant._state.pull(0.05j)
+    site.run(400)
+    site.controller.load.gusts = 1600
+    with pytest.raises(Refusal, match="sway_at_start"):
+        site.move(10)
+    assert site.controller.load.gusts == 1600
+    site.calm()
+    site.run(5)
+    assert site.controller.load.gusts == 1500
 
 
 @pytest.mark.parametrize("corrected", [False, True])

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import stillhook
+from stillhook.checking.causes import of_gear
 from stillhook.errors import PlanError
 from stillhook.fastest.search import FastestPlanner
 from stillhook.simulation.simulator import CraneState, SimulatedCrane
@@ -14,7 +15,7 @@ from stillhook.tables.drive import landing_error
 from stillhook.tables.reading import StoredTable
 from stillhook.world import learn
 from stillhook.world.spread.envelope import Envelope
-from tests.support import JIB, make_config, simulated_runs, write_config
+from tests.support import JIB, TOWER, make_config, simulated_runs, write_config
 
 pytestmark = pytest.mark.slow
 
@@ -82,6 +83,16 @@ def test_play_that_the_encoder_misses_is_sized_and_charged(tmp_path):
     tight = config.limits.model_copy(update={"residual_sway_rad": 0.002})
     with pytest.raises(PlanError, match="backlash may leave a swing"):
         FastestPlanner(table.envelope(), tight).plan(785_398)
+
+
+def test_play_that_wind_hides_in_part_is_charged_whole():
+    gale = {"gusts_rad": 0.0015, "wind_lean_rad": 0.006, "jib_wind_ratio": 4.0}
+    loose = {"backlash_rad": 0.004, "encoder_at_motor": True, "friction_rad_s2": 0.003}
+    model = learn(simulated_runs(make_config(**TOWER | {"simulation": gale | loose}), 4))
+    assert model.gear.play_rad + model.gear.play_uncertainty_rad >= 0.004
+    assert model.drive.slack_rad >= 0.004
+    assert model.accuracy.gear_rad >= 0.004 * model.reach
+    assert any("Wind may hide more" in finding.message for finding in of_gear(model, 20))
 
 
 def test_play_is_told_from_droop_on_a_twisting_jib_in_wind():

@@ -81,6 +81,7 @@ class GearFit:
         ring_known: bool,
     ) -> None:
         self._tilt = complex(*model.tilt)
+        self._load_leans = load_leans(model, recorded.sway_rad)
         self._strays, self._ring_known = strays, ring_known
         acceleration, sway_rad, self._recorded = recorded.acceleration, recorded.sway_rad, recorded
         self._errors, self._plain, self._twist = errors, plain, model.twist
@@ -221,17 +222,18 @@ class GearFit:
         ]
         scores = [self._errors.weighed(row).score for row in self._errors.of(trials)]
         first = self._descend(trials[np.argmin(scores)], FEW_STEPS)
-        if abs(self._tilt) < WINDY_TILT * self._sizes["lean_x"]:
+        if not self._load_leans:
             return self.refined(first) if first.score < calm.score else first
         # The load leans too, which shows from where a wind may blow.
-        leans = (ratio * self._tilt for ratio in JIB_WINDS)
-        starts = [
-            replace(guess, lean_x=lean.real, lean_y=lean.imag, gusts=ratio)
-            for ratio, lean in zip(JIB_WINDS, leans, strict=True)
-        ]
+        starts = [replace(self._blown(guess, ratio), gusts=ratio) for ratio in JIB_WINDS]
         return self.refined(
             min(first, *(self._descend(each, FEW_STEPS) for each in starts), key=_score)
         )
+
+    def _blown(self, guess: Guess, ratio: float) -> Guess:
+        """In the wind that leans the load, with `ratio` times that torque on the jib."""
+        lean = ratio * self._tilt
+        return replace(guess, lean_x=lean.real, lean_y=lean.imag)
 
     def with_unseen_play(self, guess: Guess, rival: float = math.inf) -> Fit | None:
         """With the encoder at the motor, if a first guess at such play gains enough."""
@@ -242,6 +244,9 @@ class GearFit:
         rubbing = [replace(guess, friction_rad_s2=each * self._acceleration) for each in FRICTIONS]
         if guess.droop_s:
             rubbing = [guess, *_with_less_friction(guess)]
+        elif self._load_leans:
+            # A wind holds the teeth on one flank for most of the time, so calm trials fit badly.
+            rubbing += [self._blown(each, ratio) for each in rubbing for ratio in JIB_WINDS]
         trials = [
             replace(each, play_rad=share * self._unseen_play)
             for share, each in product((0.5, 1.5), rubbing)
@@ -304,6 +309,11 @@ class GearFit:
         best = descend(examined, start, (lowest, highest), steps)
         errors = doubts(best, self._errors.stretch_of) * sizes
         return Fit(at(best.values), best.score, dict(zip(names, errors.tolist(), strict=True)))
+
+
+def load_leans(model: WorldModel, sway_rad: float) -> bool:
+    """Whether the load at rest leans so far, beside the recorded sway, that a wind may blow."""
+    return math.hypot(*model.tilt) >= WINDY_TILT * sway_rad
 
 
 def _with_less_friction(guess: Guess) -> list[Guess]:

@@ -1,13 +1,15 @@
 """Join drive, gear and swing into one model, and measure what its promise must set aside."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from stillhook.run import Array, Run
 from stillhook.world.learning.drive_fit import fit_drive
-from stillhook.world.learning.gearing.fit import Fit
-from stillhook.world.learning.gearing.replay import Replay
+from stillhook.world.learning.gearing.fit import Fit, load_leans
+from stillhook.world.learning.gearing.preparing import rms_sway
+from stillhook.world.learning.gearing.replay import Guess, Replay
 from stillhook.world.learning.gearing.slews import moved_by, moved_by_ring, without_gear
 from stillhook.world.learning.misfit import error_sizes
 from stillhook.world.learning.refining import judged, refined
@@ -26,6 +28,8 @@ UNSEEN_DOUBTS = 0.12, 0.25
 # A table makes up for friction while it commands a speed. The ring starts later than that and
 # stops later, by up to so many periods in all.
 STICKING_PERIODS = 0.3
+# A tilt turns the jib only through the load. A torque of this multiple of that is a wind's.
+WINDY_TORQUE = 1.5
 
 
 class Geared(NamedTuple):
@@ -80,6 +84,12 @@ def joined(
         )
     ]
     foretold, unexplained, _ = error_sizes(hanging, judged(stepped, hanging)[1])
+    if gear.encoder_at_motor and _wind_turns_jib(guess, hanging, runs):
+        # Gusts then decide when the teeth cross the play, so a fit finds only a part of it. All
+        # sway that the model leaves may come from the rest.
+        hidden = max(ERROR_LEFT * unexplained / hanging.reach - gear.play_uncertainty_rad, 0)
+        gear = replace(gear, play_uncertainty_rad=gear.play_uncertainty_rad + hidden)
+        drive = replace(drive, slack_rad=drive.slack_rad + hidden)
     jump = gear.play_rad * hanging.reach
     error = ERROR_LEFT * foretold + STRAY_LEFT * drive.stray_rad * hanging.reach
     error = max(error, LEAST_LEFT * jump, gear.play_uncertainty_rad * hanging.reach)
@@ -89,3 +99,8 @@ def joined(
         )
     accuracy = replace(hanging.accuracy, gear_rad=error)
     return Geared(replace(hanging, drive=drive, gear=gear, accuracy=accuracy), unexplained)
+
+
+def _wind_turns_jib(guess: Guess, hanging: WorldModel, runs: Sequence[Run]) -> bool:
+    on_jib, on_load = math.hypot(guess.lean_x, guess.lean_y), math.hypot(*hanging.tilt)
+    return load_leans(hanging, rms_sway(runs)) and on_jib > WINDY_TORQUE * on_load
