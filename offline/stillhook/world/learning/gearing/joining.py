@@ -21,8 +21,8 @@ from stillhook.world.model.drive import Drive
 ERROR_LEFT, STRAY_LEFT = 4.0, 1.5
 # In shares of the swing that a jump across the play starts: the least that is set aside for the
 # error, and the most for an error that cannot be told from wind.
-# On a jib that twists, wind can hide half of the play.
-LEAST_LEFT, MOST_UNFORETOLD = 0.1, (0.4, 1.0)
+# On a jib that twists, wind can hide nearly half of the play, which a move crosses twice.
+LEAST_LEFT, MOST_UNFORETOLD = 0.1, (0.4, 1.5)
 # Play that shows in the sway alone may be off by this share: on a stiff jib, and one that twists.
 UNSEEN_DOUBTS = 0.12, 0.25
 # A table makes up for friction while it commands a speed. The ring starts later than that and
