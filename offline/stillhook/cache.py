@@ -30,7 +30,8 @@ def runs_digest(runs: Sequence[Run]) -> str:
     """SHA-256 of the samples as read, so the same data gives one digest in any file format."""
     digest = hashlib.sha256()
     for run in runs:
-        digest.update(len(run).to_bytes(8, "little") + run.samples.astype("<f8").tobytes())
+        samples = np.column_stack(list(run.channels.values()))
+        digest.update(len(run).to_bytes(8, "little") + samples.astype("<f8").tobytes())
     return digest.hexdigest()
 
 

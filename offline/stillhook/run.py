@@ -1,8 +1,8 @@
 """One uninterrupted stretch of crane data, sampled at the controller's tick."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,10 @@ Array = NDArray[np.floating[Any]]
 TICK_S = 0.05
 GRAVITY = 9.81
 CHANNELS = ("velocity", "radial", "tangential", "slew")
+# A crane with a trolley has two more: its command in m/s outward, and its place in m.
+TROLLEY_CHANNELS = ("trolley", "radius")
+# Each command, with the position that follows it.
+POSITION_OF = {"velocity": "slew", "trolley": "radius"}
 
 
 def slew_after(commands: Array, start: float = 0.0, gain: float = 1.0) -> Array:
@@ -43,7 +47,8 @@ class Run:
 
     In the paper's symbols: radial θ₁, tangential θ₂, slew θ₄ (rad), velocity θ̇₄ (rad/s).
     `sample_period_s` is the mean step of the file that it came from, and `notes` tell what
-    reading it changed. `sources` is keyed by channel.
+    reading it changed. `sources` is keyed by channel. Only the runs of a crane with a trolley have
+    `trolley` and `radius`.
     """
 
     name: str
@@ -54,9 +59,21 @@ class Run:
     sample_period_s: float = TICK_S
     notes: tuple[str, ...] = ()
     sources: Mapping[str, Source] = field(default_factory=dict)
+    trolley: Array | None = None
+    radius: Array | None = None
 
     def __len__(self) -> int:
         return len(self.velocity)
+
+    def __getitem__(self, ticks: slice) -> Self:
+        parts: dict[str, Any] = {name: values[ticks] for name, values in self.channels.items()}
+        return replace(self, **parts)
+
+    @property
+    def channels(self) -> dict[str, Array]:
+        """All that it has, by name."""
+        named = {name: getattr(self, name) for name in CHANNELS + TROLLEY_CHANNELS}
+        return {name: values for name, values in named.items() if values is not None}
 
     @property
     def samples(self) -> Array:

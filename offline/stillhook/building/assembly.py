@@ -2,17 +2,21 @@
 
 import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
 
+import numpy as np
+
 from stillhook import cache
+from stillhook.building.two_axes import Trolley
 from stillhook.checking import assess_site
 from stillhook.checking.causes import likely_cause
 from stillhook.checking.crane import flex_notes
 from stillhook.config import Config, Limits
 from stillhook.correction import design_correction
+from stillhook.correction.reach import reach_numbers
 from stillhook.errors import PlanError, VerificationError
 from stillhook.fastest import in_arcs, longest_stretch, plan_sheets
 from stillhook.fastest.advice import advise, require_support
@@ -22,10 +26,10 @@ from stillhook.paper.pair_sheet import plan_pairs
 from stillhook.parallel.workers import Workers
 from stillhook.ropes import Group, band, runs_at, sheet_lengths
 from stillhook.run import TICK_S
-from stillhook.tables.counts import Scale
-from stillhook.tables.drive import curve_numbers, landing_error, within_drive
+from stillhook.tables.drive import landing_error, within_drive
+from stillhook.tables.places import Axis
 from stillhook.tables.size import fits, size_warnings
-from stillhook.tables.writing import Rope, SheetPlan, pack_table
+from stillhook.tables.writing import Rope, SheetPlan
 from stillhook.world.spread.envelope import Envelope
 
 
@@ -36,9 +40,9 @@ def assemble(config: Config, workers: Workers, reuse_model: bool) -> bytes:
     site.assessment.require_model()
     workers.progress("Learning", 1, 1)
 
-    bands = [
-        band(length, config.limits.rope_tolerance, site.groups, site.scaling) for length in lengths
-    ]
+    trolley = Trolley(site, config) if config.trolley else None
+    groups = [trolley.at_the_outer_end(group) for group in site.groups] if trolley else site.groups
+    bands = [band(length, config.limits.rope_tolerance, groups, site.scaling) for length in lengths]
     drive, stated = site.groups[0].model.drive, config
     config = within_drive(site.within_reach(stated), drive)
     config = config.model_copy(update={"grid": stated.grid.planned})
@@ -47,17 +51,20 @@ def assemble(config: Config, workers: Workers, reuse_model: bool) -> bytes:
     if config.planner.method == "paper":
         sheets = [_paper_sheet(config, *each, workers, reuse_model) for each in bands]
     else:
+        ropes = [(envelope, rope) for _, rope, envelope in bands]
         sheets = _fastest_or_advice(
-            config, [(envelope, rope) for _, rope, envelope in bands], workers
+            trolley.plan if trolley else plan_sheets, config, ropes, workers
         )
 
-    tasks = [(envelope, config.limits) for *_, envelope in bands]
-    sheets = [
-        replace(sheet, correction=correction, shaper=shaper)
-        for sheet, (correction, shaper) in zip(
-            sheets, workers.map("Designing feedback", _designed, tasks), strict=True
-        )
-    ]
+    envelopes = [envelope for *_, envelope in bands]
+    across = [trolley.with_slew(each).across for each in envelopes] if trolley else envelopes
+    sheets, parts = _with_feedback(sheets, across, config.limits, workers), {}
+    if trolley or config.controller.radius_sensor:
+        parts["reach"] = np.array([*map(reach_numbers, across, envelopes)], "<i4").tobytes()
+    if trolley:
+        along = [trolley.with_slew(each).along for each in envelopes]
+        trolley.sheets = _with_feedback(trolley.sheets, along, trolley.axis.config.limits, workers)
+        parts["trolley"] = trolley.axis.packed(trolley.sheets)
 
     notes = [drive.describe(), *dict.fromkeys(envelope.describe() for *_, envelope in bands)]
     for group in site.groups:
@@ -65,7 +72,9 @@ def assemble(config: Config, workers: Workers, reuse_model: bool) -> bytes:
         notes += (f"at {name}, {note}" if name else note for note in flex_notes(group.model))
     span = math.radians(config.grid.to_deg - config.grid.from_deg)
     notes.append(f"moves are expected to land within {landing_error(drive, span):.2g} rad")
-    if bare := [f"{sheet.rope.length:.3g} m" for sheet in sheets if not sheet.correction]:
+    notes += [trolley.note()] if trolley else []
+    both = [*sheets, *(trolley.sheets if trolley else ())]
+    if bare := {f"{sheet.rope.length:.3g} m": 0 for sheet in both if not sheet.correction}:
         notes.append(
             f"warning: no correction is stable with margin for a rope of {', '.join(bare)}, so "
             "those moves play uncorrected. Try a prompter sway sensor or a lower rope_tolerance."
@@ -82,14 +91,11 @@ def assemble(config: Config, workers: Workers, reuse_model: bool) -> bytes:
         **site.provenance,
         "notes": notes,
     }
-    scale, curve = (
-        Scale.of(config.limits, drive.gain),
-        curve_numbers(drive, config.limits.speed_rad_s),
-    )
-    table = pack_table(config, scale, sheets, provenance, curve)
-    if not fits(table) and config.planner.method != "paper":
+    packed = partial(Axis(config, drive).packed, provenance=provenance, parts=parts)
+    table = packed(sheets)
+    if not fits(table) and config.planner.method != "paper" and not trolley:
         small = list(workers.map("Making it fit", in_arcs, [(config, each) for each in sheets]))
-        if len(pack_table(config, scale, small, provenance, curve)) < len(table):
+        if len(packed(small)) < len(table):
             stretch = max(map(longest_stretch, sheets, small))
             notes.append(
                 f"{len(table) / 1000:.0f} kB would not fit a Pico, so moves are stored as arcs and "
@@ -97,8 +103,18 @@ def assemble(config: Config, workers: Workers, reuse_model: bool) -> bytes:
                 "unknown_format needs stillhook install."
             )
             sheets = small
-    notes += size_warnings(pack_table(config, scale, sheets, provenance, curve))
-    return pack_table(config, scale, sheets, provenance, curve)
+    notes += size_warnings(packed(sheets))
+    return packed(sheets)
+
+
+def _with_feedback(
+    sheets: Sequence[SheetPlan], envelopes: Sequence[Envelope], limits: Limits, workers: Workers
+) -> list[SheetPlan]:
+    designs = workers.map("Designing feedback", _designed, [(each, limits) for each in envelopes])
+    return [
+        replace(sheet, correction=correction, shaper=shaper)
+        for sheet, (correction, shaper) in zip(sheets, designs, strict=True)
+    ]
 
 
 def _designed(envelope: Envelope, limits: Limits) -> tuple[list[int], list[int]]:
@@ -121,9 +137,12 @@ def _paper_sheet(
 
 
 def _fastest_or_advice(
-    config: Config, bands: Sequence[tuple[Envelope, Rope]], workers: Workers
+    plan: Callable[..., list[SheetPlan]],
+    config: Config,
+    bands: Sequence[tuple[Envelope, Rope]],
+    workers: Workers,
 ) -> list[SheetPlan]:
-    attempt = partial(plan_sheets, bands=bands, workers=workers)
+    attempt = partial(plan, bands=bands, workers=workers)
     try:
         return attempt(config)
     except Unreachable as error:

@@ -17,35 +17,39 @@ COVERED = 0.75
 CRAWL = 0.05
 
 
-def of_drive(drive: Drive) -> Iterator[Finding]:
-    """Each flaw in words that lead to the drive's setting."""
+def of_drive(drive: Drive, unit: str = "rad", size: float = 1.0) -> Iterator[Finding]:
+    """Each flaw in words that lead to the drive's setting. Its own unit has that `size`."""
     curve, undone = drive.curve, "Tables undo it."
+
+    def speed(value: float, sign: str = "") -> str:
+        return f"{value * size:{sign}.3g} {unit}/s"
+
     # Behind a soft drive, friction looks like slip. Both are then named with the gear.
     is_soft = drive.friction_slip > 0
     forward, backward = (max(curve.slip + sign * curve.slip_skew, 0) for sign in (1, -1))
     for value, message, remedy in (
         (
             curve.offset,
-            f"the drive has an offset: it runs at {curve.offset * drive.gain:+.3g} rad/s "
+            f"the drive has an offset: it runs at {speed(curve.offset * drive.gain, '+')} "
             "with no command",
             "Trim the zero or bias of its speed input. Tables undo it during a move only: between "
-            "moves the boom creeps unless a brake or zero clamp holds it.",
+            "moves it creeps unless a brake or zero clamp holds it.",
         ),
         (
             curve.dead_band,
-            f"the drive has a dead band: it ignores commands under {curve.dead_band:.3g} rad/s",
+            f"the drive has a dead band: it ignores commands under {speed(curve.dead_band)}",
             "Look for a minimum frequency, zero clamp or input dead band. Tables make slower "
             "speeds of short pulses; clearing the setting is kinder to the gear.",
         ),
         (
             forward - backward,
-            f"the drive has an offset: it takes a command of {(forward - backward) / 2:+.3g} rad/s "
-            "as its zero",
+            f"the drive has an offset: it takes a command of "
+            f"{speed((forward - backward) / 2, '+')} as its zero",
             f"Trim the zero or bias of its speed input. {undone}",
         ),
         (
             0 if is_soft else forward + backward,
-            f"the drive slips: it runs {(forward + backward) / 2:.3g} rad/s slow at any speed",
+            f"the drive slips: it runs {speed((forward + backward) / 2)} slow at any speed",
             "Look at its slip compensation or low-speed boost. Friction against a soft drive looks "
             f"the same, but falls with a lighter load. {undone}",
         ),
@@ -57,14 +61,14 @@ def of_drive(drive: Drive) -> Iterator[Finding]:
         (
             curve.bend,
             f"the drive's gain {'rises' if curve.bend > 0 else 'falls'} with speed, by "
-            f"{abs(curve.bend) * curve.reach:.1%} from a crawl to {curve.reach:.3g} rad/s",
+            f"{abs(curve.bend) * curve.reach:.1%} from a crawl to {speed(curve.reach)}",
             f"Look at the curve of its speed input, and its torque limit. {undone}",
         ),
         (
             curve.ramp,
-            f"the drive has a ramp of its own: it follows at most {curve.ramp:.3g} rad/s²",
+            f"the drive has a ramp of its own: it follows at most {speed(curve.ramp)}²",
             "Shorten its acceleration and deceleration times for quicker moves. Tables stay within "
-            "the ramp; so must [controller] acceleration_rad_s2, which stops rely on.",
+            f"the ramp; so must the controller's acceleration_{unit}_s2, which stops rely on.",
         ),
     ):
         if value:

@@ -9,12 +9,14 @@ import numpy as np
 
 from stillhook.checking.assessment import Assessment, assess
 from stillhook.checking.crane import coverage, of_coverage, of_landing
-from stillhook.checking.findings import Finding
+from stillhook.checking.findings import Finding, named
 from stillhook.checking.surroundings import of_brake, of_top_speed, of_wind, reachable_speed
+from stillhook.checking.trolley import TrolleyAssessment, assess_trolley, of_radii
 from stillhook.config import Config
 from stillhook.config.cases import Case
+from stillhook.errors import RecordingError
 from stillhook.parallel.workers import Workers
-from stillhook.recordings import load_cases
+from stillhook.recordings import load_cases, slewing
 from stillhook.ropes import IDEAL_SLOPE, Group, Scaling, fit_scaling, one_per_rope
 from stillhook.run import Run
 from stillhook.world.learning.gearing import shared_drive
@@ -38,6 +40,7 @@ class Site:
     scaling: Scaling
     recorded: Sequence[Run] = ()
     reachable_rad_s: float = math.inf
+    trolley: TrolleyAssessment | None = None
 
     @property
     def runs(self) -> list[Run]:
@@ -51,8 +54,12 @@ class Site:
 
     def within_reach(self, config: Config) -> Config:
         """With no higher speed limit than the drive was seen to reach."""
-        speed = {"speed_rad_s": min(config.limits.speed_rad_s, self.reachable_rad_s)}
-        return config.model_copy(update={"limits": config.limits.model_copy(update=speed)})
+        return no_faster_than(config, self.reachable_rad_s)
+
+
+def no_faster_than(config: Config, speed_rad_s: float) -> Config:
+    speed = {"speed_rad_s": min(config.limits.speed_rad_s, speed_rad_s)}
+    return config.model_copy(update={"limits": config.limits.model_copy(update=speed)})
 
 
 def check(config: Config) -> dict[str, Any]:
@@ -69,7 +76,8 @@ def check(config: Config) -> dict[str, Any]:
 
 
 def assess_site(config: Config, reuse_model: bool = True, workers: Workers | None = None) -> Site:
-    recorded = load_cases(config)
+    everything = load_cases(config)
+    recorded = {case: _slewing(runs) for case, runs in everything.items()}
     parts = {
         case: assess(runs, config.at(*case).crane, reuse_model, workers)
         for case, runs in recorded.items()
@@ -96,7 +104,24 @@ def assess_site(config: Config, reuse_model: bool = True, workers: Workers | Non
     if joined.model:
         joined.findings += of_coverage(covered, joined.model, config)
         joined.findings += of_landing(joined.model.drive, config)
-    return Site(joined, groups, scaling, all_runs, reachable_speed(losses))
+    trolley = None
+    joined.findings[:0] = of_radii(recorded)
+    if config.trolley and groups:
+        trolley = assess_trolley(config, everything, groups)
+        joined.findings += trolley.findings
+        joined.overall |= trolley.overall
+    all_runs = [run for runs in everything.values() for run in runs]
+    return Site(joined, groups, scaling, all_runs, reachable_speed(losses), trolley)
+
+
+def _slewing(runs: Sequence[Run]) -> list[Run]:
+    if not (found := slewing(runs)):
+        raise RecordingError(
+            f"{named([run.name for run in runs])}: the boom never slews while the trolley stands, "
+            "and each axis is learned from runs in which it moves alone; record inputs from "
+            "`stillhook excite`"
+        )
+    return found
 
 
 def _joined(parts: dict[Case, Assessment], main: Assessment, has_offset: bool) -> Assessment:

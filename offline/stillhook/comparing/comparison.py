@@ -16,7 +16,7 @@ from stillhook.comparing.waypoint import Pendulum
 from stillhook.config import Config
 from stillhook.errors import ModelError, PlanError
 from stillhook.parallel.workers import Progress, on_one_thread, quiet
-from stillhook.recordings import load_runs
+from stillhook.recordings import load_runs, slewing
 from stillhook.run import Array, Run
 from stillhook.simulation.simulator import SimulatedCrane
 from stillhook.tables.counts import micro
@@ -43,7 +43,7 @@ def compare(
     """Plan a move between two angles in rad by every method, and judge each in simulation."""
     _require_on_grid(config, start, target)
     progress("Learning", 0, 2)
-    runs = load_runs(config)
+    runs = slewing(load_runs(config))
     assessment = assess(runs, config.main_crane)
     model = assessment.require_model()
     progress("Learning", 1, 2)

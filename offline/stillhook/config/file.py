@@ -12,6 +12,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from stillhook.config import Config
+from stillhook.config.trolley_wiring import in_metres
 from stillhook.errors import ConfigError
 from stillhook.files import decode, marked_encoding, read_bytes, write_atomically
 
@@ -30,7 +31,7 @@ def load_config(path: str | Path) -> Config:
     try:
         return Config.model_validate({**content, "path": path})
     except ValidationError as error:
-        problems = "".join(f"\n  {_explain(problem)}" for problem in error.errors())
+        problems = "".join(f"\n  {_explain_for_its_axis(problem)}" for problem in error.errors())
         raise ConfigError(f"{path} cannot be used:{problems}") from None
 
 
@@ -78,6 +79,11 @@ def _hint(text: str, error: Exception) -> str:
     elif re.search(r"=\s*-?\d+,\d", line):
         remedy = "write numbers with a decimal point"
     return f"\n  {line}\n  {remedy}"
+
+
+def _explain_for_its_axis(problem: Mapping[str, Any]) -> str:
+    text, is_trolleys = _explain(problem), problem["loc"][:2] == ("controller", "trolley")
+    return in_metres(text) if is_trolleys else text
 
 
 def _explain(problem: Mapping[str, Any]) -> str:

@@ -3,25 +3,26 @@
 import math
 import unicodedata
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import (
     Field,
-    SerializerFunctionWrapHandler,
     ValidationError,
     field_validator,
-    model_serializer,
     model_validator,
 )
 
 from stillhook.config.base import NonNegative, Positive, Section
 from stillhook.config.cases import Case
 from stillhook.config.controller import ControllerSection
+from stillhook.config.trolley import TrolleySection
 from stillhook.errors import ConfigError
-from stillhook.run import CHANNELS, TICK_S
+from stillhook.run import CHANNELS, TICK_S, TROLLEY_CHANNELS
+from stillhook_shared.places import UNIT_M
 
 RopeLength = Annotated[float, Field(ge=0.1, le=200)]
 Radius = Annotated[float, Field(gt=0, le=200)]
+Channel = Literal["velocity", "radial", "tangential", "slew", "trolley", "radius"]
 Load = Annotated[float, Field(gt=0, le=1e7)]
 
 MAX_GRID_POINTS = 1441
@@ -79,7 +80,7 @@ class RecordingsSection(Section):
     sample_period_s: Annotated[float, Field(ge=1e-4, le=1)] | None = None
     names: dict[str, str] = Field(default_factory=dict)
     units: dict[str, str] = Field(default_factory=dict)
-    flip: list[Literal["velocity", "radial", "tangential", "slew"]] = Field(default_factory=list)
+    flip: list[Channel] = Field(default_factory=list)
     scale: dict[str, float] = Field(default_factory=dict)
 
     @model_validator(mode="after")
@@ -91,7 +92,7 @@ class RecordingsSection(Section):
     @field_validator("names", "units")
     @classmethod
     def _keyed_by_channel(cls, entries: dict[str, str]) -> dict[str, str]:
-        channels = ("time", "epoch", "velocity", "radial", "tangential", "slew")
+        channels = ("time", "epoch", *CHANNELS, *TROLLEY_CHANNELS)
         for key, text in entries.items():
             if key not in channels:
                 raise ValueError(f"unknown key {key}; use {', '.join(channels)}")
@@ -103,8 +104,8 @@ class RecordingsSection(Section):
     @classmethod
     def _factors_by_channel(cls, factors: dict[str, float]) -> dict[str, float]:
         for key, factor in factors.items():
-            if key not in CHANNELS:
-                raise ValueError(f"unknown key {key}; use {', '.join(CHANNELS)}")
+            if key not in (channels := CHANNELS + TROLLEY_CHANNELS):
+                raise ValueError(f"unknown key {key}; use {', '.join(channels)}")
             if not 1e-12 <= abs(factor) <= 1e12:
                 raise ValueError(f"{key} must be a factor between 1e-12 and 1e12, of either sign")
         return factors
@@ -194,6 +195,8 @@ class PlannerSection(Section):
 class SimulationSection(Section):
     """The simulated crane of `simulate` and `demo`. No planner reads it."""
 
+    OPTIONAL_FROM = "drive_droop_s"
+
     drive_lag_s: Annotated[float, Field(ge=0, le=5)] = 0.05
     drive_gain: Annotated[float, Field(ge=0.5, le=2)] = 1.0
     damping: Annotated[float, Field(ge=0, lt=1)] = 0.001
@@ -220,6 +223,11 @@ class SimulationSection(Section):
     brake_opening_s: Annotated[float, Field(ge=0, le=10)] = 0.0
     wind_lean_rad: Annotated[float, Field(ge=0, le=0.1)] = 0.0
     jib_wind_ratio: Annotated[float, Field(ge=0, le=100)] = 0.0
+    trolley_lag_s: Annotated[float, Field(ge=0, le=5)] = 0.1
+    trolley_gain: Annotated[float, Field(ge=0.5, le=2)] = 1.0
+    trolley_dead_band_m_s: NonNegative = 0.0
+    trolley_slip_m_s: NonNegative = 0.0
+    radius_noise_m: NonNegative = 0.001
 
     @field_validator("drive_reset_s")
     @classmethod
@@ -228,16 +236,11 @@ class SimulationSection(Section):
             raise ValueError(f"must be 0 for no integral, or at least {TICK_S} s")
         return seconds
 
-    @model_serializer(mode="wrap")
-    def _without_absent_flaws(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """A table names its configuration's digest. Keys from the droop on count only if used."""
-        keys = list(type(self).model_fields)
-        optional = keys[keys.index("drive_droop_s") :]
-        return {key: value for key, value in dump(self).items() if value or key not in optional}
-
 
 class Config(Section):
     """A whole configuration. `path` is its file; paths in it are relative to `folder`."""
+
+    OPTIONAL_FROM = "trolley"
 
     crane: CraneSection
     recordings: RecordingsSection
@@ -247,6 +250,24 @@ class Config(Section):
     simulation: SimulationSection = SimulationSection()
     controller: ControllerSection = ControllerSection()
     path: Path = Field(default=Path("crane.toml"), exclude=True)
+    trolley: TrolleySection | None = None
+
+    @model_validator(mode="after")
+    def _a_trolley_has_what_it_needs(self) -> Self:
+        own, trolley, radius = self.controller, self.trolley, self.crane.tip_radius_m
+        if trolley is None:
+            if keys := own.keys_of_a_trolley:
+                raise ValueError(f"{keys[0]} needs a trolley; add [trolley], or leave it out")
+        elif radius is None or not trolley.from_m <= radius <= trolley.to_m:
+            raise ValueError(
+                "test inputs start and end at tip_radius_m, so give one in [crane] that is inside "
+                f"the trolley's {trolley.from_m:g} to {trolley.to_m:g} m; the outer end is best"
+            )
+        elif self.planner.method == "paper":
+            raise ValueError(
+                'the paper\'s planner only slews; leave out [trolley], or set method = "fastest"'
+            )
+        return self
 
     @model_validator(mode="after")
     def _an_endless_crane_has_no_ends(self) -> Self:
@@ -266,6 +287,27 @@ class Config(Section):
     @property
     def folder(self) -> Path:
         return self.path.parent
+
+    @property
+    def of_trolley(self) -> Self:
+        """The trolley as a crane that only slews, so that the same code serves both axes.
+
+        Each "radian" of it is UNIT_M metres of radius, and so is its tip radius.
+        """
+        assert self.trolley
+        trolley, acceleration = self.trolley, self.trolley.acceleration_m_s2 / UNIT_M
+        limits = {
+            "speed_rad_s": trolley.speed_m_s / UNIT_M,
+            "acceleration_rad_s2": acceleration,
+            "jerk_rad_s3": self.limits.jerk / self.limits.acceleration_rad_s2 * acceleration,
+            "overshoot_rad": trolley.overshoot / UNIT_M,
+        }
+        ends = zip(("from_deg", "to_deg"), (trolley.from_m, trolley.to_m), strict=True)
+        grid: dict[str, float] = {key: math.degrees(metres / UNIT_M) for key, metres in ends}
+        grid |= {"step_deg": math.degrees(trolley.step_m / UNIT_M), "endless": False}
+        sections = {"crane": {"tip_radius_m": float(UNIT_M)}, "limits": limits, "grid": grid}
+        changed = {name: getattr(self, name).model_copy(update=k) for name, k in sections.items()}
+        return self.model_copy(update=changed | {"trolley": None})
 
     @property
     def jerk_limit(self) -> float | None:

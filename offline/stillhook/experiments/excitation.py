@@ -13,6 +13,7 @@ from stillhook.errors import ConfigError
 from stillhook.experiments.manoeuvres import manoeuvres
 from stillhook.experiments.pendulum import expected_sway, stated_period
 from stillhook.run import TICK_S, Array, slew_after
+from stillhook_shared.places import UNIT_M
 
 # Each band is the paper's f ~ N(ξ, τ²) in multiples of the swing frequency: mean, spread, sines,
 # and its share of the limits. They show the drive's gain, the steady lean, the swing, and the lag.
@@ -25,6 +26,29 @@ PERIODS_PER_RUN = 33
 MIN_PERIODS_PER_RUN = 8
 MIN_RUN_S = 100.0
 MAX_RUN_S = 3600.0
+# On a crane with a trolley, one run in this many moves the trolley, and the others slew.
+TROLLEY_EVERY = 3
+
+
+def design_axes(
+    config: Config, start: float, seed: int, seconds: float | None = None
+) -> tuple[Array, Array | None]:
+    """The commands of the slew, and in m/s those of a trolley. Only one of them moves.
+
+    The trolley goes to the middle of its range, does there what the boom does, and comes back.
+    """
+    if not config.trolley:
+        return design_input(config, start, seed, seconds), None
+    turn, place = divmod(seed, TROLLEY_EVERY)
+    if place < TROLLEY_EVERY - 1:
+        velocity = design_input(config, start, seed - turn, seconds)
+        return velocity, np.zeros(len(velocity))
+    axis = config.of_trolley
+    middle = float(np.mean(axis.grid.angles))
+    away = middle - config.crane.tip_radius / UNIT_M
+    inward = approach(axis, away) if abs(away) > 1e-9 else np.zeros(0)
+    trolley = np.concatenate([inward, design_input(axis, middle, turn, seconds), -inward])
+    return np.zeros(len(trolley)), UNIT_M * trolley
 
 
 def design_input(config: Config, start: float, seed: int, seconds: float | None = None) -> Array:

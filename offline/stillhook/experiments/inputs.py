@@ -7,11 +7,11 @@ import numpy as np
 
 from stillhook.config import Config, RecordingsSection
 from stillhook.errors import StillhookError
-from stillhook.experiments.excitation import design_input
+from stillhook.experiments.excitation import TROLLEY_EVERY, design_axes
 from stillhook.files import write_columns
 from stillhook.recordings import write_run
 from stillhook.recordings.log import read_log
-from stillhook.run import TICK_S, Array, slew_before
+from stillhook.run import POSITION_OF, TICK_S, TROLLEY_CHANNELS, Array, slew_before
 from stillhook.simulation.simulator import SimulatedCrane
 
 DEFAULT_RUNS = 6
@@ -21,19 +21,21 @@ def excite(
     config: Config,
     out: str | Path | None = None,
     *,
-    runs: int = DEFAULT_RUNS,
+    runs: int | None = None,
     seconds: float | None = None,
     seed: int = 0,
     start: float | None = None,
 ) -> list[Path]:
     """Write test inputs into a folder, by default `inputs` beside the configuration."""
     start = _start(config, start)
-    paths = _new_paths(Path(out or config.folder / "inputs"), "input", seed, runs)
+    paths = _new_paths(Path(out or config.folder / "inputs"), "input", seed, _count(config, runs))
     for number, path in enumerate(paths, seed):
-        velocity = design_input(config, start, number, seconds)
-        slew = slew_before(velocity, start)
+        velocity, trolley = design_axes(config, start, number, seconds)
         time = np.arange(len(velocity)) * TICK_S
-        write_columns(path, {"time": time, "velocity": velocity, "slew": slew})
+        columns = {"time": time, "velocity": velocity, "slew": slew_before(velocity, start)}
+        if trolley is not None:
+            columns |= {"trolley": trolley, "radius": slew_before(trolley, config.crane.tip_radius)}
+        write_columns(path, columns)
     return paths
 
 
@@ -41,7 +43,7 @@ def simulate(
     config: Config,
     out: str | Path | None = None,
     *,
-    runs: int = DEFAULT_RUNS,
+    runs: int | None = None,
     seconds: float | None = None,
     seed: int = 0,
     start: float | None = None,
@@ -49,16 +51,31 @@ def simulate(
     """Record test inputs on the simulated crane, by default into `recordings`."""
     start = _start(config, start)
     crane = SimulatedCrane.from_config(config)
-    paths = _new_paths(Path(out or config.folder / "recordings"), "simulated", seed, runs)
+    paths = _new_paths(
+        Path(out or config.folder / "recordings"), "simulated", seed, _count(config, runs)
+    )
     for number, path in enumerate(paths, seed):
-        write_run(path, crane.record(design_input(config, start, number, seconds), start, number))
+        velocity, trolley = design_axes(config, start, number, seconds)
+        write_run(path, crane.record(velocity, start, number, trolley=trolley))
     return paths
 
 
 def read_input(path: Path) -> tuple[Array, float]:
     """The commands of a file from `excite`, and the slew at which they start."""
-    signals = read_log(path, RecordingsSection(files=[str(path)]), ("velocity", "slew")).signals
-    velocity, slew = signals["velocity"], signals["slew"]
+    return _read_axis(path, "velocity") or (np.zeros(0), 0.0)
+
+
+def read_trolley_input(path: Path) -> tuple[Array, float] | None:
+    """The same for the trolley, if the file has its commands."""
+    return _read_axis(path, "trolley")
+
+
+def _read_axis(path: Path, command: str) -> tuple[Array, float] | None:
+    settings = RecordingsSection(files=[str(path)])
+    signals = read_log(path, settings, ("velocity", "slew"), TROLLEY_CHANNELS).signals
+    if command not in signals:
+        return None
+    velocity, slew = signals[command], signals[POSITION_OF[command]]
     ticks = np.arange(len(velocity.time)) * TICK_S
     if slew.time[0] or np.abs(velocity.time - ticks).max() > 1e-3:
         raise StillhookError(
@@ -66,6 +83,12 @@ def read_input(path: Path) -> tuple[Array, float]:
             "Write it again with stillhook excite"
         )
     return velocity.values, float(slew.values[0])
+
+
+def _count(config: Config, runs: int | None) -> int:
+    """By default, a crane with a trolley slews in as many runs as any other."""
+    more = DEFAULT_RUNS // (TROLLEY_EVERY - 1) if config.trolley else 0
+    return DEFAULT_RUNS + more if runs is None else runs
 
 
 def _start(config: Config, start: float | None) -> float:

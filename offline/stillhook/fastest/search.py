@@ -1,7 +1,7 @@
 """The shortest move for one distance: search on the number of ticks."""
 
+import copy
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -10,11 +10,12 @@ import numpy as np
 
 from stillhook.config import Limits
 from stillhook.errors import PlanError
-from stillhook.fastest.cuts import WarmStart
+from stillhook.fastest.cutting import Bounds
 from stillhook.fastest.joints import outline_of
-from stillhook.fastest.program import Bounds, Program
+from stillhook.fastest.program import Program
 from stillhook.fastest.quadratic import SolverFailure
 from stillhook.fastest.shape import make_shape, outlined_shape
+from stillhook.fastest.trials import Trials
 from stillhook.run import TICK_S, Array
 from stillhook.tables.arcs import Arcs, as_arcs
 from stillhook.tables.counts import MICRO, Counts, Scale
@@ -82,9 +83,14 @@ class FastestPlanner:
         self._too_fine = (
             step < STEP_ROUNDING or limits.residual_sway_rad < RESIDUAL_ROUNDING * swing_per_count
         )
-        self._warm_start: WarmStart | None = None
-        self._failure: SolverFailure | None = None
+        self._trials = Trials()
         self._rise = self._cruise / step + step / self._jerk + envelope.model.drive.lag_s / TICK_S
+
+    def forked(self) -> "FastestPlanner":
+        """A planner learns from move to move. This copy keeps that to itself."""
+        other = copy.copy(self)
+        other._trials = copy.copy(self._trials)
+        return other
 
     def plan(
         self,
@@ -101,6 +107,38 @@ class FastestPlanner:
         total = self.scale.total(distance_urad)
         if total == 0:
             return np.zeros(0, dtype=np.int64)
+        lengths = self.lengths(distance_urad, least_ticks)
+        least, most = lengths.start, lengths.stop - 1
+        if spare is not None:
+            guess = total / self._cruise + spare
+        elif like is None or not len(like):
+            guess = self.as_shaped(total)
+        else:
+            guess = len(like) + (total - like.sum()) / max(like.max(), self._cruise / 2)
+        bounds = self.bounds(caution)
+
+        similar = None if like is None or not len(like) else like.astype(float)
+
+        def attempt(ticks: int, hope: Program | None) -> Program | None:
+            nonlocal similar
+            similar = hope.counts if hope else similar
+            program = self._program(total, ticks, bounds)
+            guess = _refit(similar, ticks, total, max(ticks - total / self._cruise, 1))
+            # Cuts that are linearised about a poor guess may shut out every answer.
+            warm_start = self._trials.warm_start if _is_like(similar, ticks) else None
+            passes = self._trials.passes(program, partial(program.start, guess, warm_start))
+            return program if passes else None
+
+        ticks = min(max(round(guess), least), most)
+        close = max(round(self._period / LENGTHS_PER_PERIOD), 1)
+        if best := self._trials.shortest(attempt, lengths, ticks, close):
+            return self.scale.round(np.maximum(best.counts, 0) * self.scale.unit, distance_urad)
+        move = f"a move of {math.degrees(distance_urad / MICRO):.4g} degrees"
+        message = f"{move} cannot keep the limits in up to {most * TICK_S:.0f} s"
+        raise Unreachable(message + self._trials.excuse, distance_urad, self.envelope)
+
+    def lengths(self, distance_urad: int, least_ticks: int = 0) -> range:
+        """The ticks that a move may take. Raises Unreachable where no length could help."""
         if self._too_fine:
             raise Unreachable(
                 "rounding to the table's velocities alone sways too much",
@@ -108,40 +146,22 @@ class FastestPlanner:
                 self.envelope,
             )
         play, error = self.envelope.play_swing, self.envelope.model.accuracy.gear_rad
-        if (left := PLAY_LEFT * play + error) > self._bounds(0).residual:
+        if (left := PLAY_LEFT * play + error) > self.bounds(0).residual:
             cause = "backlash" if PLAY_LEFT * play > error else "the error of the gear's model"
             raise Unreachable(
                 f"{cause} may leave a swing of {left:.2g} rad or more after any move",
                 distance_urad,
                 self.envelope,
             )
+        total = self.scale.total(distance_urad)
         least = max(math.ceil(total / self.scale.top), least_ticks)
         extra = GEARED_EXTRA_PERIODS if self.envelope.geared else MAX_EXTRA_PERIODS
         most = math.ceil(total / self._cruise + 2 * self._rise + extra * self._period)
-        most = min(max(most, least_ticks), round(MAX_MOVE_S / TICK_S))
-        if spare is not None:
-            guess = total / self._cruise + spare
-        elif like is None or not len(like):
-            guess = self._as_shaped(total)
-        else:
-            guess = len(like) + (total - like.sum()) / max(like.max(), self._cruise / 2)
-        bounds = self._bounds(caution)
-
-        similar = None if like is None or not len(like) else like.astype(float)
-        self._failure = None
-        ticks = min(max(round(guess), least), most)
-        best = self._shortest(total, bounds, similar, range(least, most + 1), ticks)
-        if best is not None:
-            return self.scale.round(np.maximum(best, 0) * self.scale.unit, distance_urad)
-        move = f"a move of {math.degrees(distance_urad / MICRO):.4g} degrees"
-        message = f"{move} cannot keep the limits in up to {most * TICK_S:.0f} s"
-        if self._failure:
-            message += f" (or the solver missed it: {self._failure})"
-        raise Unreachable(message, distance_urad, self.envelope)
+        return range(least, min(max(most, least_ticks), round(MAX_MOVE_S / TICK_S)) + 1)
 
     def plan_arcs(self, distance_urad: int, like: Counts, ticks: int, caution: int) -> Arcs | None:
         """A move of this length in few arcs, or None. `like` is a similar one."""
-        total, bounds = self.scale.total(distance_urad), self._bounds(caution)
+        total, bounds = self.scale.total(distance_urad), self.bounds(caution)
         for share in ARCS_SHARES:
             # Rounding along an arc may add a count to the speed.
             within = replace(bounds, speed=bounds.speed - 1, residual=bounds.residual * share)
@@ -156,7 +176,7 @@ class FastestPlanner:
         """
         smooth = self._program(total, ticks, bounds)
         guess = _refit(like.astype(float), ticks, total, max(ticks - total / self._cruise, 1))
-        if not self._passes(smooth, partial(smooth.start, guess, self._warm_start)):
+        if not self._trials.passes(smooth, partial(smooth.start, guess, self._trials.warm_start)):
             return None
         # Its cuts suit another shape too, but the duals of its other constraints do not.
         warm_start = smooth.warm_start and replace(smooth.warm_start, row_duals=np.zeros(0))
@@ -178,7 +198,7 @@ class FastestPlanner:
         """Spare ticks for a period `stretch` times as long. The drive's share of them stays."""
         return spare + max(spare - self._rise / 2, 0) * (stretch - 1)
 
-    def _bounds(self, caution: int) -> Bounds:
+    def bounds(self, caution: int) -> Bounds:
         peak, residual = GEARED_SHARES if self.envelope.geared else (PEAK_SHARE, RESIDUAL_SHARE)
         return Bounds(
             self.scale.top,
@@ -188,58 +208,17 @@ class FastestPlanner:
             self._limits.residual_sway_rad * residual * 0.85**caution,
         )
 
-    def _as_shaped(self, total: int) -> float:
+    def as_shaped(self, total: int) -> float:
         """The ticks of a plain ramp behind two impulses, which a quickest move is close to."""
         cruise = total / self._cruise
         plain = cruise + self._rise if cruise > self._rise else 2 * math.sqrt(cruise * self._rise)
         return plain + self._period / 2
-
-    def _shortest(
-        self, total: int, bounds: Bounds, similar: Array | None, lengths: range, ticks: int
-    ) -> Array | None:
-        """Step ever further from `ticks` until the answer changes, then bisect.
-
-        Only the shortest that seems to have a move is finished. If that fails, the search goes on.
-        """
-        too_few, most = lengths.start - 1, lengths.stop - 1
-        hopes: list[Program] = []
-        step = close = max(round(self._period / LENGTHS_PER_PERIOD), 1)
-        while hopes or too_few < most:
-            if hopes and hopes[-1].ticks - too_few <= close:
-                program = hopes.pop()
-                if self._passes(program, program.finish):
-                    return program.counts
-                too_few, step = program.ticks, close
-            else:
-                program = self._program(total, ticks, bounds)
-                guess = _refit(similar, ticks, total, max(ticks - total / self._cruise, 1))
-                # Cuts that are linearised about a poor guess may shut out every answer.
-                warm_start = self._warm_start if _is_like(similar, ticks) else None
-                if self._passes(program, partial(program.start, guess, warm_start)):
-                    hopes, similar = [*hopes, program], program.counts
-                else:
-                    too_few = ticks
-            if hopes:
-                ticks = max(hopes[-1].ticks - step, (too_few + hopes[-1].ticks) // 2)
-            else:
-                ticks = min(too_few + step, most)
-            step *= 2
-        return None
 
     def _program(self, total: int, ticks: int, bounds: Bounds) -> Program:
         spare = ticks - total / self._cruise
         ramp = max(self._rise + RAMP_EXTRA_PERIODS * self._period, spare + self._period / 2)
         shape = make_shape(ticks, math.ceil(ramp), self._period)
         return Program(self.envelope, bounds, self.scale.unit, shape, total)
-
-    def _passes(self, program: Program, stage: Callable[[], bool]) -> bool:
-        try:
-            return stage()
-        except SolverFailure as error:
-            self._failure = error
-            return False
-        finally:
-            self._warm_start = program.warm_start or self._warm_start
 
 
 def _counts_left(key: str, limit: float, count: float, rounding: int) -> float:

@@ -1,6 +1,5 @@
 """A sheet by distance: plan the knots, verify knots and blends, and repair what fails."""
 
-import copy
 import math
 from bisect import bisect_right
 from collections.abc import Container, Iterable, Mapping, Sequence
@@ -197,8 +196,7 @@ def _spare(planner: FastestPlanner, sheet: SheetPlan, rope: Rope, distance: int)
 def _plan_chain(
     planner: FastestPlanner, orders: Iterable[Order], like: Counts | None
 ) -> dict[int, Counts]:
-    # A planner learns from move to move, and other chains must not share in that.
-    planner, planned = copy.copy(planner), {}
+    planner, planned = planner.forked(), {}
     for distance, spare, caution, least_ticks in orders:
         like = planned[distance] = planner.plan(distance, like, caution, spare, least_ticks)
     return planned

@@ -9,6 +9,7 @@ from stillhook.recordings.load import (
     write_run,
 )
 from stillhook.recordings.merging import merge
+from stillhook.recordings.one_axis import slewing, trolleying
 
 __all__ = [
     "load_cases",
@@ -17,5 +18,7 @@ __all__ = [
     "merge",
     "read_runs",
     "recording_paths",
+    "slewing",
+    "trolleying",
     "write_run",
 ]

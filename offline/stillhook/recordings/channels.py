@@ -15,6 +15,7 @@ from stillhook.recordings.labels import (
     channel_of,
     is_unit,
     si_factor,
+    si_unit,
     split_label,
     usual_units,
 )
@@ -84,7 +85,7 @@ def _unit(sheet: Sheet, column: Column, channel: str, settings: RecordingsSectio
     if not stated and any(
         split_label(other.label) == split_label(SI_MARK) for other in sheet.columns
     ):
-        stated = [{"time": "s", "epoch": "s", "velocity": "rad/s"}.get(channel, "rad")]
+        stated = [si_unit(channel)]
     if not stated and channel in settings.units:
         stated = [settings.units[channel]]
     for unit in stated:

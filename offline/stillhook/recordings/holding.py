@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from stillhook.recordings.following import best_fit
 from stillhook.recordings.log import Signal
 from stillhook.recordings.resampling import DROPOUT_STEPS, LONGEST_BRIDGE_S
-from stillhook.run import TICK_S, Array, slew_before
+from stillhook.run import POSITION_OF, TICK_S, Array, slew_before
 
 Mask = NDArray[np.bool_]
 
@@ -23,7 +23,7 @@ def held(signals: Mapping[str, Signal], notes: list[str]) -> dict[str, Signal]:
     """The signals with a sample wherever a value stood. What may be a dropout stays one."""
     densest = max(signals.values(), key=lambda signal: len(signal.time))
     result = dict(signals)
-    for channel in sorted(signals, key=lambda name: name == "velocity"):
+    for channel in sorted(signals, key=lambda name: name in POSITION_OF):
         signal = signals[channel]
         if signal is densest or not np.diff(signal.values).all():
             continue
@@ -33,9 +33,9 @@ def held(signals: Mapping[str, Signal], notes: list[str]) -> dict[str, Signal]:
         long = lengths > LONGEST_BRIDGE_S
         if not long.any() or _is_periodic(lengths[:-1]):
             continue
-        if channel == "velocity":
+        if channel in POSITION_OF:
             holds = gaps & _resumes_gently(signal, gaps)
-            holds &= _slew_agrees(signal, result["slew"], lengths, holds)
+            holds &= _slew_agrees(signal, result[POSITION_OF[channel]], lengths, holds)
         else:
             holds = gaps & _moves_by_one_count(signal)
         if (holds & long).any():

@@ -14,6 +14,8 @@ _ALIASES = {
     "radial": "radial theta1 th1 radialsway swayradial radialangle",
     "tangential": "tangential theta2 th2 tangentialsway swaytangential tangentialangle",
     "slew": "slew theta4 th4 slewangle slewing slewingangle slewposition",
+    "trolley": "trolley trolleyms trolleyspeed trolleyvelocity trolleycommand",
+    "radius": "radius radiusm trolleyposition trolleyradius",
 }
 _CHANNEL_OF = {alias: channel for channel, names in _ALIASES.items() for alias in names.split()}
 
@@ -33,12 +35,25 @@ _TIME = _spelled(
 _ANGLE = _spelled(
     ("rad radian radians", 1), ("mrad", 1e-3), ("deg ° degree degrees", math.pi / 180)
 )
+_PER_TIME = (("/s", 1), ("/sec", 1), ("ps", 1), ("s-1", 1), ("/min", 60))
 _SPEED = {
-    angle + per: factor / seconds
-    for angle, factor in _ANGLE.items()
-    for per, seconds in (("/s", 1), ("/sec", 1), ("ps", 1), ("s-1", 1), ("/min", 60))
+    angle + per: factor / seconds for angle, factor in _ANGLE.items() for per, seconds in _PER_TIME
 } | {"rpm": math.tau / 60, "dps": math.pi / 180}
 
+_LENGTH = _spelled(("m metre metres meter meters", 1), ("cm", 0.01), ("mm", 1e-3))
+_TROLLEY_SPEED = {
+    length + per: factor / seconds
+    for length, factor in _LENGTH.items()
+    for per, seconds in _PER_TIME
+}
+# For each channel: its units, and some of them for a message. The first of those is SI.
+_UNITS = {
+    **dict.fromkeys(("time", "epoch"), (_TIME, "s, ms or us")),
+    **dict.fromkeys(("radial", "tangential", "slew"), (_ANGLE, "rad, mrad or deg")),
+    "velocity": (_SPEED, "rad/s, deg/s or rpm"),
+    "trolley": (_TROLLEY_SPEED, "m/s, m/min or mm/s"),
+    "radius": (_LENGTH, "m, cm or mm"),
+}
 # A look-alike, and the degree sign of UTF-8 and of East Asian code pages when read as Windows-1252.
 _DEGREE_SIGNS = re.compile(
     "|".join(
@@ -82,20 +97,21 @@ def bare_unit(text: str) -> str:
 
 def si_factor(channel: str, unit: str) -> float | None:
     """What turns the channel's values into SI; None if the unit is not one of its kind."""
-    table = _TIME if channel in ("time", "epoch") else _SPEED if channel == "velocity" else _ANGLE
-    return table.get(bare_unit(unit))
+    return _UNITS[channel][0].get(bare_unit(unit))
 
 
 def is_unit(text: str) -> bool:
-    """Whether any channel can have this unit."""
+    """Whether a time, an angle or a slewing speed can have this unit."""
     return any(bare_unit(text) in table for table in (_TIME, _ANGLE, _SPEED))
 
 
 def usual_units(channel: str) -> str:
     """For messages."""
-    if channel in ("time", "epoch"):
-        return "s, ms or us"
-    return "rad/s, deg/s or rpm" if channel == "velocity" else "rad, mrad or deg"
+    return _UNITS[channel][1]
+
+
+def si_unit(channel: str) -> str:
+    return usual_units(channel).partition(",")[0]
 
 
 @functools.lru_cache(maxsize=4096)

@@ -21,7 +21,7 @@ from stillhook.recordings.plausibility import (
     unit_remedy,
 )
 from stillhook.recordings.resampling import resample
-from stillhook.run import CHANNELS, Run, slew_before
+from stillhook.run import CHANNELS, TROLLEY_CHANNELS, Run, slew_before
 
 LOCK_FILE_PREFIXES = ("~$", ".~lock.")
 WILD_SPEED_RATIO = 20
@@ -53,7 +53,7 @@ def recording_paths(config: Config) -> list[Path]:
 def _read_all(paths: Sequence[Path], config: Config) -> list[Run]:
     runs = []
     for path in paths:
-        for run in read_runs(path, config.recordings):
+        for run in read_runs(path, config.recordings, trolley=bool(config.trolley)):
             # On a slow crane, degrees pass for radians until they meet its own limit.
             peak, limit = np.abs(run.velocity).max(), config.limits.speed_rad_s
             if peak > max(WILD_SPEED_RATIO * limit, 0.5):
@@ -99,10 +99,16 @@ def _matches(pattern: str, folder: Path) -> list[Path]:
     return [folder / name for name in names]
 
 
-def read_runs(path: str | Path, settings: RecordingsSection | None = None) -> list[Run]:
-    """The runs in one file of any format in docs/formats.md: one, unless long dropouts split it."""
+def read_runs(
+    path: str | Path, settings: RecordingsSection | None = None, *, trolley: bool = False
+) -> list[Run]:
+    """The runs in one file of any format in docs/formats.md: one, unless long dropouts split it.
+
+    With `trolley`, the columns `trolley` and `radius` are read too, where the file has them.
+    """
     path = Path(path)
-    log = read_log(path, settings or RecordingsSection(files=[str(path)]), CHANNELS)
+    settings = settings or RecordingsSection(files=[str(path)])
+    log = read_log(path, settings, CHANNELS, TROLLEY_CHANNELS * trolley)
     return [run for _, run in checked_runs(path.name, log.signals, log.notes)]
 
 
@@ -121,4 +127,4 @@ def checked_runs(
 
 def write_run(path: str | Path, run: Run) -> None:
     """Write a run as CSV in SI units."""
-    write_columns(Path(path), {"time": run.time, **dict(zip(CHANNELS, run.samples.T, strict=True))})
+    write_columns(Path(path), {"time": run.time, **run.channels})

@@ -17,7 +17,7 @@ from stillhook.recordings.formats.detection import read_sheet
 from stillhook.recordings.formats.limits import MAX_SPAN_S
 from stillhook.recordings.formats.sheet import Column, Sheet
 from stillhook.recordings.labels import si_factor
-from stillhook.run import Array, Source
+from stillhook.run import TROLLEY_CHANNELS, Array, Source
 
 SLOWEST_STEP_S = 0.21
 FASTEST_STEP_S = 5e-5
@@ -88,6 +88,11 @@ def read_log(
         source = source_of(sheet, column, channel, settings)
         log.signals[channel] = Signal(
             time[valid] - log.start, values[channel][valid], valid, sheet, source
+        )
+    if len(found := [channel for channel in TROLLEY_CHANNELS if channel in log.signals]) == 1:
+        raise log.signals[found[0]].error(
+            "a trolley needs both its command and its place; log the columns trolley and radius, "
+            "or name them in recordings.names"
         )
     if "slew" in log.signals and _unwrap(log.signals["slew"].values):
         notes.append("Slew unwrapped at 360°.")

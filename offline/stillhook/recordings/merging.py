@@ -11,11 +11,11 @@ from stillhook.config import Config, RecordingsSection
 from stillhook.errors import RecordingError
 from stillhook.files import refuse_overwrite, write_columns
 from stillhook.recordings.formats.clock import DAY_S, is_epoch
-from stillhook.recordings.labels import channel_of, split_label
+from stillhook.recordings.labels import channel_of, si_unit, split_label
 from stillhook.recordings.load import checked_runs
 from stillhook.recordings.log import Log, read_log
 from stillhook.recordings.resampling import SHORTEST_PIECE_S
-from stillhook.run import CHANNELS, TICK_S, Run
+from stillhook.run import TICK_S, TROLLEY_CHANNELS, Run
 
 MAX_EPOCH_SCATTER_S = 0.25
 
@@ -40,7 +40,8 @@ def merge(
         raise RecordingError(f"a shift of {shift} is no time; give seconds")
     settings = config.recordings if config else RecordingsSection(files=[str(paths[0])])
     untimed = settings.model_copy(update={"sample_period_s": None})
-    controller = read_log(paths[0], untimed, ["time", "velocity"], ["slew", "epoch"])
+    optional = ["slew", "epoch", *TROLLEY_CHANNELS * bool(config and config.trolley)]
+    controller = read_log(paths[0], untimed, ["time", "velocity"], optional)
     extra = ["epoch"] if "slew" in controller.signals else ["epoch", "slew"]
     camera = read_log(paths[1], untimed, ["time", "radial", "tangential"], extra)
     if "slew" not in controller.signals | camera.signals:
@@ -50,7 +51,7 @@ def merge(
     notes = [*controller.notes, *camera.notes]
     offset, rate, ahead = _alignment(controller, camera, shift, notes)
     moved = {k: replace(s, time=offset + rate * s.time) for k, s in camera.signals.items()}
-    signals = {k: s for k, s in (moved | controller.signals).items() if k in CHANNELS}
+    signals = {k: s for k, s in (moved | controller.signals).items() if k != "epoch"}
     overlap = min(s.time[-1] for s in signals.values()) - max(s.time[0] for s in signals.values())
     if overlap < SHORTEST_PIECE_S:
         raise RecordingError(
@@ -115,13 +116,16 @@ def _write(out: Path, pieces: list[tuple[float, Run]], settings: RecordingsSecti
     """
     first = pieces[0][0]
     time = np.concatenate([round((t - first) / TICK_S) * TICK_S + run.time for t, run in pieces])
-    samples = np.vstack([run.samples for _, run in pieces]).T
+    joined = {
+        channel: np.concatenate([run.channels[channel] for _, run in pieces])
+        for channel in pieces[0][1].channels
+    }
     columns, sources = {}, pieces[0][1].sources
-    for channel, values in zip(("time", *CHANNELS), (time, *samples), strict=True):
+    for channel, values in ({"time": time} | joined).items():
         label = channel
         if channel_of(settings.names.get(channel, ""), {}) not in (None, channel):
             label = split_label(settings.names[channel])[0]
         if channel in settings.units:
-            label += {"time": " [s]", "velocity": " [rad/s]"}.get(channel, " [rad]")
+            label += f" [{si_unit(channel)}]"
         columns[label] = values / (sources[channel].scale if channel in sources else 1)
     write_columns(out, columns)

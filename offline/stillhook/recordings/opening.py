@@ -12,13 +12,15 @@ from stillhook.recordings.load import checked_runs
 from stillhook.recordings.log import Signal, read_log
 from stillhook.recordings.plausibility import check_signals
 from stillhook.recordings.resampling import LONGEST_BRIDGE_S, resample
-from stillhook.run import CHANNELS, TICK_S, Run
+from stillhook.run import CHANNELS, TICK_S, TROLLEY_CHANNELS, Run
 
 
-def read_opening(path: str | Path, settings: RecordingsSection, known: int) -> Run:
+def read_opening(
+    path: str | Path, settings: RecordingsSection, known: int, trolley: bool = False
+) -> Run:
     """The angles may be blank or constant from any time after the first `known` ticks."""
     path = Path(path)
-    log = read_log(path, settings, CHANNELS)
+    log = read_log(path, settings, CHANNELS, TROLLEY_CHANNELS * trolley)
     signals = held(log.signals, log.notes)
     commands = signals["velocity"]
     angles = [signals[channel] for channel in CHANNELS[1:]]
@@ -54,11 +56,14 @@ def _opening(signals: dict[str, Signal], known: int, alive: float) -> dict[str, 
     commands = _during(signals["velocity"], start - TICK_S / 2, np.inf)
     angles = {c: _during(signals[c], -np.inf, max(until, alive)) for c in CHANNELS[1:]}
     check_signals({"velocity": commands} | angles)
+    commanded = {"velocity": commands}
+    if "trolley" in signals:
+        commanded["trolley"], angles["radius"] = signals["trolley"], signals["radius"]
     for channel, signal in angles.items():
         seen = _during(signal, -np.inf, until)
         values = np.interp(commands.time, seen.time, seen.values)
         angles[channel] = replace(seen, time=commands.time, values=values, rows=commands.rows)
-    return {"velocity": commands} | angles
+    return commanded | angles
 
 
 def _during(signal: Signal, start: float, end: float) -> Signal:

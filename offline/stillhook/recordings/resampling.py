@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from stillhook.recordings.formats.limits import MAX_PIECES
 from stillhook.recordings.log import SLOWEST_STEP_S, Signal
-from stillhook.run import CHANNELS, TICK_S, Array, Run
+from stillhook.run import CHANNELS, POSITION_OF, TICK_S, TROLLEY_CHANNELS, Array, Run
 
 Span = tuple[float, float]
 
@@ -33,7 +34,7 @@ def resample(name: str, signals: Mapping[str, Signal], notes: list[str]) -> list
         )
     if any(np.ptp([s.time[end] for s in signals.values()]) > TICK_S / 2 for end in (0, -1)):
         notes.append("Trimmed to the time in which every channel has readings.")
-    steps = {channel: signals[channel].step for channel in CHANNELS}
+    steps = {channel: signal.step for channel, signal in signals.items()}
     names = [name] if len(spans) == 1 else [f"{name}#{i + 1}" for i in range(len(spans))]
     pieces = zip(names, spans, strict=True)
     return [_run(piece, signals, steps, span, notes) for piece, span in pieces]
@@ -65,8 +66,10 @@ def _run(
     commands = signals["velocity"].time
     start = min(float(commands[np.searchsorted(commands, span[0] - ON_TICK_S)]), span[1])
     ticks = start + np.arange(math.floor((span[1] - start + ON_TICK_S) / TICK_S) + 1) * TICK_S
-    columns, periods, bridged = [], [], 0
-    for channel in CHANNELS:
+    columns: dict[str, Any] = {}
+    periods, bridged = [], 0
+    channels = [channel for channel in CHANNELS + TROLLEY_CHANNELS if channel in signals]
+    for channel in channels:
         signal, step = signals[channel], steps[channel]
         first = np.searchsorted(signal.time, start + ON_TICK_S) - 1
         part = slice(max(first, 0), np.searchsorted(signal.time, span[1] - ON_TICK_S) + 1)
@@ -76,17 +79,18 @@ def _run(
         periods.append(float(np.diff(time)[regular].mean()) if regular.any() else step)
         on_tick = len(time) - len(ticks) in (0, 1)
         if on_tick and np.abs(time[: len(ticks)] - ticks).max() <= ON_TICK_S:
-            columns.append(values[: len(ticks)].copy())
+            columns[channel] = values[: len(ticks)].copy()
         else:
-            method = _held if channel == "velocity" else _smooth
-            columns.append(method(time, values, step, ticks))
+            method = _held if channel in POSITION_OF else _smooth
+            columns[channel] = method(time, values, step, ticks)
     own = [f"Short dropouts bridged: {bridged}."] if bridged else []
     period = round(max(periods), 7)
     if abs(period - TICK_S) > 1e-5:
         own.append(f"Resampled from steps of {period * 1000:.1f} ms.")
-    velocity, radial, tangential, slew = columns
-    sources = {channel: signals[channel].source for channel in CHANNELS}
-    return start, Run(name, velocity, radial, tangential, slew, period, (*notes, *own), sources)
+    sources = {channel: signals[channel].source for channel in channels}
+    return start, Run(
+        name, **columns, sample_period_s=period, notes=(*notes, *own), sources=sources
+    )
 
 
 def _held(time: Array, values: Array, step: float, ticks: Array) -> Array:

@@ -58,6 +58,11 @@ class SimulatedCrane:
     brake_opening_s: float = 0.0
     wind_lean_rad: float = 0.0
     jib_wind_ratio: float = 0.0
+    trolley_lag_s: float = 0.0
+    trolley_gain: float = 1.0
+    trolley_dead_band_m_s: float = 0.0
+    trolley_slip_m_s: float = 0.0
+    radius_noise_m: float = 0.0
 
     @classmethod
     def from_config(cls, config: Config) -> Self:
@@ -81,22 +86,38 @@ class SimulatedCrane:
         radial, tangential, slew = np.moveaxis(np.array(history), 0, -1)
         return radial, tangential, slew
 
-    def record(self, commands: Array, start: float = 0.0, seed: int = 0, name: str = "") -> Run:
-        """What the crane's sensors would log for these commands."""
+    def record(
+        self,
+        commands: Array,
+        start: float = 0.0,
+        seed: int = 0,
+        name: str = "",
+        trolley: Array | None = None,
+    ) -> Run:
+        """What the crane's sensors would log for these commands, and any of its trolley."""
         noise = np.random.default_rng(seed).standard_normal((3, len(commands)))
         noise *= [[self.sway_noise_rad], [self.sway_noise_rad], [self.slew_noise_rad]]
-        state, history = CraneState(self, start, seed), []
-        for command, errors in zip(commands.tolist(), noise.T.tolist(), strict=True):
+        state, history, radii = CraneState(self, start, seed), [], []
+        outward = np.zeros(len(commands)) if trolley is None else trolley
+        for command, out, errors in zip(
+            commands.tolist(), outward.tolist(), noise.T.tolist(), strict=True
+        ):
             history.append(state.sensed(errors))
-            state.advance(command)
-        return Run(name or f"simulated {seed}", commands, *np.transpose(history))
+            radii.append(state.radius_m)
+            state.advance(command, trolley=out)
+        run = Run(name or f"simulated {seed}", commands, *np.transpose(history))
+        if trolley is None:
+            return run
+        radius = np.random.default_rng([seed, 2]).normal(radii, self.radius_noise_m)
+        return replace(run, trolley=trolley, radius=radius)
 
 
 class CraneState:
     """A crane in motion. The hook's offset from the tip is complex, in rope lengths.
 
     Only with a `wind_seed` does wind blow. `slew` and `speed` are the ring's. Set `release` to
-    open the brake, and to keep it open with no command.
+    open the brake, and to keep it open with no command. A trolley starts at the tip radius, and
+    may be put elsewhere by setting `radius_m`.
     """
 
     def __init__(
@@ -105,6 +126,8 @@ class CraneState:
         self.crane = crane
         self.slew: Value = slew
         self.speed: Value = 0.0 * slew
+        self.radius_m: Value = crane.tip_radius_m
+        self._outward: Value = 0.0
         self._reference: Value = 0.0 * slew
         self._offset: Value = 0j * slew
         self._rate: Value = 0j * slew
@@ -168,8 +191,8 @@ class CraneState:
         self._twist = self._twisting = 0 * self._twist
         return swing
 
-    def advance(self, command: Value, seconds: float = TICK_S) -> None:
-        """Hold a velocity command for a while."""
+    def advance(self, command: Value, seconds: float = TICK_S, trolley: Value = 0.0) -> None:
+        """Hold a velocity command for a while, and one of the trolley in m/s."""
         crane = self.crane
         steps = max(math.ceil(SUBSTEPS * seconds / TICK_S - 1e-9), 1)
         step = seconds / steps
@@ -182,14 +205,14 @@ class CraneState:
         wanted = wanted * free
         if crane.drive_top_speed_rad_s:
             wanted = clipped(wanted, crane.drive_top_speed_rad_s)
-        reach = crane.tip_radius_m / self._upper_m
         if crane.gusts_rad and self._gusts:
             kept = math.exp(-seconds / GUST_S)
             fresh = complex(*self._gusts.normal(0, crane.gusts_rad * math.sqrt(1 - kept**2), 2))
             self._wind = kept * self._wind + fresh
         wind = self._wind + self._lean
         for _ in range(steps):
-            before = (self.speed + self._twisting) * _heading(self.slew + self._twist)
+            before = self._tip_velocity()
+            self._roll(trolley, step)
             speed, gap = self.speed, self._asked - wanted
             late, self._asked = gap * crane.drive_lag_s * (1 - left), wanted + gap * left
             if crane.drive_droop_s or crane.backlash_rad:
@@ -199,8 +222,7 @@ class CraneState:
                 self.slew, self.speed = self.slew + wanted * step + late, self._asked
             if crane.jib_hz:
                 self._flex((self.speed - speed) / step, step)
-            after = (self.speed + self._twisting) * _heading(self.slew + self._twist)
-            push = 1j * reach * (after - before) / step - wind * GRAVITY / self._upper_m
+            push = ((self._tip_velocity() - before) / step - wind * GRAVITY) / self._upper_m
             if crane.sling_share:
                 self._swing_on_slings(push, step)
             else:
@@ -209,6 +231,20 @@ class CraneState:
     @property
     def _upper_m(self) -> float:
         return self.crane.rope_length_m * (1 - self.crane.sling_share)
+
+    def _tip_velocity(self) -> Value:
+        across = self.radius_m * (self.speed + self._twisting)
+        return (self._outward + 1j * across) * _heading(self.slew + self._twist)
+
+    def _roll(self, command: Value, step: float) -> None:
+        """The trolley's drive has a dead band, a slip, a gain and a lag."""
+        crane = self.crane
+        command = command * (abs(command) >= crane.trolley_dead_band_m_s)
+        wanted = crane.trolley_gain * (command - clipped(command, crane.trolley_slip_m_s))
+        left = math.exp(-step / crane.trolley_lag_s) if crane.trolley_lag_s else 0.0
+        gap = self._outward - wanted
+        self.radius_m = self.radius_m + wanted * step + gap * crane.trolley_lag_s * (1 - left)
+        self._outward = wanted + gap * left
 
     def _driven(self, command: Value, seconds: float) -> Value:
         crane = self.crane
@@ -232,7 +268,8 @@ class CraneState:
 
     def _pull_on_jib(self, step: float) -> Value:
         """Of the rope at mid-step and of the wind, as the jib's acceleration."""
-        crane, pull = self.crane, self._offset + step / 2 * self._rate
+        crane = self.crane
+        pull = (self._offset + step / 2 * self._rate) * (self.radius_m / crane.tip_radius_m)
         if crane.jib_wind_ratio:
             pull = pull + crane.jib_wind_ratio * (self._wind + self._lean)
         across = (pull / _heading(self.slew + self._twist)).imag

@@ -1,5 +1,6 @@
 """The board's blend for a whole move at once. A test holds it to the very same integers."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -20,14 +21,19 @@ class Mixer:
 
     def play(self, start_urad: int, target_urad: int) -> Array:
         """One move's commands in rad/s, up to the last that is not zero."""
+        chosen = pick(self._table, self._sheet, start_urad, target_urad)
+        return self.mix(chosen, target_urad < start_urad)
+
+    def mix(self, chosen: Sequence[tuple[int, int]], backward: bool) -> Array:
+        """The same for profiles and weights that have been picked."""
         table, sheet = self._table, self._sheet
-        parts = [(self._profile(n), w) for n, w in pick(table, sheet, start_urad, target_urad)]
+        parts = [(self._profile(number), weight) for number, weight in chosen]
         exact = np.zeros(1 + max((len(counts) for counts, _ in parts), default=0), dtype=np.int64)
         for counts, weight in parts:
             exact[1 : 1 + len(counts)] += weight * counts
         # Carrying the rounding error forward is rounding the running sum.
         counts = np.diff((np.cumsum(exact) + ONE // 2) >> WEIGHT_BITS)
-        sign = -1 if target_urad < start_urad and not sheet.by_pair else 1
+        sign = -1 if backward and not sheet.by_pair else 1
         return np.trim_zeros(counts * (sign * table.unit_urad_s), "b") / MICRO
 
     def _decoded(self, number: int) -> Counts:

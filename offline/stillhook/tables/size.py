@@ -1,6 +1,7 @@
 """Whether a table fits a Pico beside the one that a rollback would bring back."""
 
 from collections.abc import Iterator
+from itertools import zip_longest
 
 import msgpack
 
@@ -17,8 +18,10 @@ def size_warnings(table: bytes) -> Iterator[str]:
     """Each remedy that names a number is worked out from this table's own sheets."""
     if fits(table):
         return
-    sheets = msgpack.unpackb(table)["sheets"]
-    sizes = [len(msgpack.packb(sheet)) for sheet in sheets]
+    content = msgpack.unpackb(table)
+    sheets = content["sheets"]
+    of_trolley = msgpack.unpackb(content["trolley"])["sheets"] if "trolley" in content else []
+    sizes = [len(msgpack.packb(both)) for both in zip_longest(sheets, of_trolley)]
     # Bands are spread anew over a narrower range, which changes their sizes a little.
     room = 0.95 * FITTING_BYTES - (len(table) - sum(sizes))
     remedies = ["make the grid narrower or coarser"]

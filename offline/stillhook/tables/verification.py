@@ -79,26 +79,30 @@ class Verdict:
 
 def measure(commands: Array, move: Move, config: Config, envelope: Envelope) -> dict[str, float]:
     """The figures of one move, each under the name of its limit."""
-    gain = envelope.model.drive.gain
-    start, target = move[0] / MICRO, move[1] / MICRO
-    padded = np.pad(commands, 2)
-    steps = np.abs(np.diff(padded)) / TICK_S * max(gain, 1)
     drive = envelope.model.drive
     numbers = curve_numbers(drive, config.limits.speed_rad_s)
     made = as_made(commands, numbers, drive.curve, envelope.after_ticks)
-    path = np.append(start, slew_after(made, start, gain))
+    path = np.append(move[0] / MICRO, slew_after(made, move[0] / MICRO, drive.gain))
     low, high = math.radians(config.grid.from_deg), math.radians(config.grid.to_deg)
     peak, residual = envelope.worst(commands, made)
+    return command_figures(commands, made, move, drive.gain) | {
+        "overshoot_rad": float(max(low - path.min(), path.max() - high, 0)),
+        "sway_rad": peak,
+        "residual_sway_rad": residual,
+    }
+
+
+def command_figures(commands: Array, made: Array, move: Move, gain: float) -> Figures:
+    """Those that need no model of the load. `made` is what the drive's curve leaves."""
+    padded = np.pad(commands, 2)
+    steps = np.abs(np.diff(padded)) / TICK_S * max(gain, 1)
     figures = {
         "duration_s": len(commands) * TICK_S,
-        "distance_error_rad": abs(path[-1] - target),
+        "distance_error_rad": abs(slew_after(made, move[0] / MICRO, gain)[-1] - move[1] / MICRO),
         "speed_rad_s": np.abs(padded).max() * max(gain, 1),
         "acceleration_rad_s2": steps[2:-2].max(initial=0),
         "step_at_rest_rad_s2": max(steps[1], steps[-2]),
         "jerk_rad_s3": np.abs(np.diff(padded, 2)).max() / TICK_S**2 * max(gain, 1),
-        "overshoot_rad": max(low - path.min(), path.max() - high, 0),
-        "sway_rad": peak,
-        "residual_sway_rad": residual,
     }
     return {name: float(value) for name, value in figures.items()}
 

@@ -46,7 +46,8 @@ class Rope:
 class SheetPlan:
     """A profile per knot (by distance), or per start and target knot, row by row (by pair).
 
-    A profile whose index is in `arcs` is stored as those, and they are what is played.
+    A profile whose index is in `arcs` is stored as those, and they are what is played. With
+    `refs`, there are further profiles than the knots name, and each keeps its index as its number.
     """
 
     rope: Rope
@@ -58,6 +59,7 @@ class SheetPlan:
     correction: Sequence[int] = ()
     shaper: Sequence[int] = ()
     arcs: Mapping[int, Arcs] = field(default_factory=dict)
+    refs: Sequence[int] = ()
 
 
 def pack_table(
@@ -66,8 +68,12 @@ def pack_table(
     sheets: Sequence[SheetPlan],
     provenance: Mapping[str, Any],
     curve: Sequence[int] = (),
+    parts: Mapping[str, bytes] | None = None,
 ) -> bytes:
-    """In the oldest format that serves: only arcs or a drive's `curve` need a later one."""
+    """In the oldest format that serves: only arcs or a drive's `curve` need a later one.
+
+    `parts` are further keys, which only some boards read.
+    """
     oldest = CURVE_FORMAT if curve else FORMAT
     limits, angles = config.limits, config.grid.angles
     low, high = micro(angles[0]), micro(angles[-1])
@@ -99,7 +105,7 @@ def pack_table(
         "models": [asdict(model) for model in models],
         "sheets": [_sheet(sheet) | _judge(sheet.envelope, models) for sheet in sheets],
     }
-    return seal(content)
+    return seal(content | dict(parts or {}))
 
 
 def seal(content: Mapping[str, Any]) -> bytes:
@@ -110,11 +116,11 @@ def seal(content: Mapping[str, Any]) -> bytes:
 
 
 def _sheet(sheet: SheetPlan) -> dict[str, Any]:
-    pool: dict[tuple[bytes, bytes | None], int] = {}
+    pool: dict[object, int] = {}
     refs, records, samples = [], bytearray(), bytearray()
     for index, counts in enumerate(sheet.profiles):
         arcs = sheet.arcs.get(index)
-        key = counts.tobytes(), arcs.code if arcs else None
+        key = index if sheet.refs else (counts.tobytes(), arcs.code if arcs else None)
         if key not in pool:
             pool[key] = len(pool)
             if arcs:
@@ -140,7 +146,7 @@ def _sheet(sheet: SheetPlan) -> dict[str, Any]:
         "verified": dict(sheet.verified),
         "layout": sheet.layout,
         "knots": np.array(sheet.knots, "<i4").tobytes(),
-        "refs": np.array(refs, "<u2").tobytes(),
+        "refs": np.array(sheet.refs or refs, "<u2").tobytes(),
         "profiles": bytes(records),
         "samples": bytes(samples),
         **{key: np.array(numbers, "<i2").tobytes() for key, numbers in optional if numbers},

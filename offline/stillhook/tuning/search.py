@@ -11,7 +11,7 @@ from stillhook.config import Config
 from stillhook.errors import ConfigError, ModelError, PlanError
 from stillhook.files import refuse_overwrite, write_atomically
 from stillhook.parallel.workers import Progress, Workers, quiet
-from stillhook.recordings import load_runs, read_runs, recording_paths
+from stillhook.recordings import load_runs, read_runs, recording_paths, slewing
 from stillhook.tables.counts import micro
 from stillhook.tables.verification import Move
 from stillhook.tuning import holdout, score
@@ -59,7 +59,7 @@ def tune(
     depth, tolerance = config.planner.depth, config.limits.rope_tolerance
     with Workers(jobs, progress, scheduler) as workers:
         progress("Learning", 0, 1)
-        runs = load_runs(config)
+        runs = slewing(load_runs(config))
         envelope = Envelope(
             assess(runs, config.main_crane).require_model(), 1 - tolerance, 1 + tolerance
         )

@@ -268,23 +268,27 @@ class Sheets:
 class Table:
     """A table's header. `file` must stay open while the table is in use.
 
-    With `later`, it is usable once the steps of `read` have been taken.
+    With `later`, it is usable once the steps of `read` have been taken. `parts` tells where
+    the bins lie that only some boards read. Those boards set `trolley`, by `places.read_trolley`.
     """
 
+    trolley: "Table | None" = None
+
     def __init__(self, file: "File", later: bool = False) -> None:
-        self._file = file
+        self.file = file
         if not later:
             finish(self.read())
 
     def read(self, index: "File | None" = None) -> "Steps":
         """`index` holds what `Sheets.index` gave for these very bytes."""
-        self.format = check_format(self._file)
+        self.format = check_format(self.file)
         yield
-        reader = Reader(self._file)
+        reader = Reader(self.file)
         top = Fields(reader)
         wanted = "format crane tick_ms velocity_unit_urad_s drive_gain_ppm limits grid sheets"
         wanted += " digest" + " drive_curve" * (self.format == CURVE_FORMAT)
-        optional = ["drive_curve"] * (self.format == ARC_FORMAT)
+        parts = ["trolley", "reach"]
+        optional = parts + ["drive_curve"] * (self.format == ARC_FORMAT)
         yield
         yield from top.find("the table", wanted.split(), optional, self._read_sheets(reader, index))
         if reader.position != reader.size or top.span("digest", 1) != (
@@ -292,7 +296,10 @@ class Table:
             DIGEST_BYTES,
         ):
             raise malformed("it does not end with its digest")
-        self.crane = top.at("crane").text("crane")
+        self.crane, self.parts = top.at("crane").text("crane"), {}
+        for key in parts:
+            if key in top:
+                self.parts[key] = top.span(key, 1)
         yield
         top.integer("tick_ms", TICK_MS, TICK_MS)
         self.unit_urad_s = top.integer("velocity_unit_urad_s", 1, 1000)
@@ -324,15 +331,15 @@ class Table:
         count = reader.expect(ARRAY, "sheets")
         if not 1 <= count <= MAX_SHEETS:
             raise malformed("it has %d sheets, not 1 to %d" % (count, MAX_SHEETS))
-        self.sheets = Sheets(self._file, count)
+        self.sheets = Sheets(self.file, count)
         yield from self.sheets.read(reader, index)
 
     def _curve(self, top: Fields) -> "tuple[int, ...]":
         at, count = top.span("drive_curve", 4)
         if count != curve.NUMBERS:
             raise malformed("its drive_curve has %d numbers" % count)
-        self._file.seek(at)
-        numbers = struct.unpack("<%di" % count, self._file.read(4 * count))
+        self.file.seek(at)
+        numbers = struct.unpack("<%di" % count, self.file.read(4 * count))
         speed, added = self.speed_urad_s, numbers[curve.FORWARD :]
         if not (
             0 < numbers[curve.TOP] <= 1 << 22

@@ -59,9 +59,10 @@ def pick(table: "Table", sheet: "Sheet", start: int, target: int) -> "list[tuple
     if abs(target - start) <= _SNAP_URAD:
         return []
     if sheet.by_pair:
-        corners = _triangle(sheet, start, target)
+        (row, down), (column, across) = locate(sheet, start), locate(sheet, target)
+        corners = triangle(row * sheet.knots + column, sheet.knots, down, across)
     else:
-        cell, part = _locate(sheet, abs(target - start))
+        cell, part = locate(sheet, abs(target - start))
         corners = [(cell, ONE - part), (cell + 1, part)]
     return [(sheet.ref(index), weight) for index, weight in corners if weight]
 
@@ -75,19 +76,19 @@ def require_inside(table: "Table", name: str, angle: int) -> None:
         )
 
 
-def _triangle(sheet: "Sheet", start: int, target: int) -> "list[tuple[int, int]]":
-    """Cells split parallel to start = target, so no triangle holds both directions."""
-    row, down = _locate(sheet, start)
-    column, across = _locate(sheet, target)
-    corner = row * sheet.knots + column
+def triangle(corner: int, per_row: int, down: int, across: int) -> "list[tuple[int, int]]":
+    """Three corners of a cell, with their weights.
+
+    Cells split along their diagonal. By pair, no triangle then holds both directions.
+    """
     return [
         (corner, ONE - max(down, across)),
-        (corner + (1 if across > down else sheet.knots), abs(across - down)),
-        (corner + sheet.knots + 1, min(down, across)),
+        (corner + (1 if across > down else per_row), abs(across - down)),
+        (corner + per_row + 1, min(down, across)),
     ]
 
 
-def _locate(sheet: "Sheet", value: int) -> "tuple[int, int]":
+def locate(sheet: "Sheet", value: int) -> "tuple[int, int]":
     """The knot at or below `value`, and the part of the way to the next, from 0 to ONE."""
     low, high = 0, sheet.knots - 1
     while high - low > 1:

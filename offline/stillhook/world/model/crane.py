@@ -92,6 +92,11 @@ class WorldModel:
         lag = gear.droop_s * inertia * swing**2 / (swing**2 + gear.reset_rate**2)
         return replace(self, drive=replace(self.drive, lag_s=self.drive.lag_s + lag), gear=None)
 
+    def along_boom(self, drive: Drive, lean: float) -> Self:
+        """The same load behind a trolley's drive. Neither twist nor gear acts along the boom."""
+        weights = tuple(weight * lean / self.lean for weight in self.weights)
+        return replace(self, drive=drive, weights=weights, twist=None, gear=None)
+
     @cached_property
     def _modal(self) -> tuple[Array, Array]:
         """The coefficients on the weighted push, and on the sway."""

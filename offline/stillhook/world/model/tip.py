@@ -16,11 +16,11 @@ def heading_of(slew: Array) -> Plane:
 def tip_place(slew: Array, radius: Array | float = 1.0) -> Plane:
     """Where the rope hangs from, with the slewing axis at zero, in the unit of `radius`.
 
-    A model's weights include its crane's radius, so models leave the radius at 1.
+    A model's weights include its crane's radius, so to a model that radius is 1.
     """
     return radius * heading_of(slew)
 
 
-def tip_acceleration(slew: Array) -> Plane:
-    """Of a tip at unit radius, at every sample but the first and the last."""
-    return np.diff(tip_place(slew), 2) / TICK_S**2
+def tip_acceleration(slew: Array, radius: Array | float = 1.0) -> Plane:
+    """At every sample but the first and the last."""
+    return np.diff(tip_place(slew, radius), 2) / TICK_S**2

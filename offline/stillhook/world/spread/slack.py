@@ -6,6 +6,7 @@ error of stepping in strides cancels.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from stillhook.world.model.crane import WorldModel
 from stillhook.world.model.gear import Gear
 from stillhook.world.model.meshing import Meshing, stride_for
 from stillhook.world.model.mode import from_poles
-from stillhook.world.model.tip import Plane, heading_of
+from stillhook.world.model.tip import Plane, tip_place
 
 # Nobody knows where in its play a gear rests: it was last driven back, forward, or lies between.
 FLANKS = (-1.0, -0.5, 0.0, 1.0)
@@ -26,6 +27,7 @@ class Slack:
     """The models share one drive. `flanks` are the places in the play that a move starts from."""
 
     def __init__(self, models: Sequence[WorldModel]) -> None:
+        self._models, self._repeated = list(models), cache(self._for_paths)
         self._drive, self._count = models[0].drive, len(models)
         self._stride = stride = min(map(stride_for, models))
         quick = [model.quickened(stride) for model in models]
@@ -39,7 +41,21 @@ class Slack:
         swings = np.array([_swings(model, modes) for model in quick] * copies, dtype=complex)
         self._on_sway, self._on_last, self._on_push = np.ascontiguousarray(swings.T)
 
-    def added(self, commands: Array, count: int, every: int = 1) -> Plane:
+    def added_along(self, commands: Array, radii: Array, every: int) -> Plane:
+        """The same for each row of `radii`, in shares of the models' own and `every` ticks apart.
+
+        The result is by row, flank, model and tick.
+        """
+        count = radii.shape[1] - 1
+        added = self._repeated(len(radii)).added(commands, count, every, radii)
+        return added.reshape(len(self.flanks), len(radii), -1, count).swapaxes(0, 1)
+
+    def _for_paths(self, count: int) -> "Slack":
+        return Slack(self._models * count)
+
+    def added(
+        self, commands: Array, count: int, every: int = 1, radii: Array | None = None
+    ) -> Plane:
         """Seen from the ground at `count` ticks that lie `every` apart: by flank, model and tick.
 
         `commands` are the speeds that are wanted, and go on at rest until the last of the ticks.
@@ -50,23 +66,29 @@ class Slack:
         # A table adds to each command the speed that friction takes.
         more = drive.friction_slip * np.sign(commands) * (np.abs(commands) > LEAST_COMMAND)
         slews = drive.travel(np.array([commands, commands + more]))[:, stride - 1 :: stride].T
-        sways = self._stepped(slews.repeat([self._count, self._count * len(self.flanks)], axis=1))
+        slews = slews.repeat([self._count, self._count * len(self.flanks)], axis=1)
+        reach = np.ones((steps + 1, 1))
+        if radii is not None:
+            at, given = np.arange(steps + 1) * stride / every, np.arange(radii.shape[1])
+            reach = np.transpose([np.interp(at, given, radius) for radius in radii])
+            reach = np.tile(reach.repeat(self._count // len(radii), 1), 1 + len(self.flanks))
+        sways = self._stepped(slews, reach)
         sways = sways.T.reshape(-1, self._count, steps + 1)
         added = sways[1:] - sways[0]
         before, part = ticks // stride, ticks % stride / stride
         return np.asarray(added[..., before] * (1 - part) + added[..., before + 1] * part)
 
-    def _stepped(self, slews: Array) -> Plane:
+    def _stepped(self, slews: Array, radii: Array) -> Plane:
         """From rest. `slews` are a stiff drive's at the end of each step, with a column per run."""
         meshing, ways = self._meshing, np.diff(slews, axis=0, prepend=0)
         meshing.start(0 * ways[0], np.repeat([0.0, *self.flanks], self._count))
         slews = slews - meshing.tip
         sways = np.zeros((len(slews) + 1, slews.shape[1]), dtype=complex)
         modes = last = np.zeros_like(self._on_sway)
-        tip, moved = np.ones_like(sways[0]), sways[0]
+        tip, moved = radii[0] + sways[0], sways[0]
         for step, (way, slew) in enumerate(zip(ways, slews, strict=True)):
             meshing.step(way, (sways[step] * tip.conj()).imag)
-            ahead = heading_of(slew + meshing.tip)
+            ahead = tip_place(slew + meshing.tip, radii[step + 1])
             moves = ahead - tip
             pushed = self._on_push * (moves - moved)
             modes, last = self._on_sway * modes + self._on_last * last + pushed, modes

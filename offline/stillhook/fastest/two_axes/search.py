@@ -1,0 +1,111 @@
+"""The shortest move of both axes for one pair of ways."""
+
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from stillhook.config import Limits
+from stillhook.fastest.search import FastestPlanner, Unreachable
+from stillhook.fastest.trials import Trials
+from stillhook.fastest.two_axes.program import Leg, Program
+from stillhook.run import TICK_S, Array
+from stillhook.tables.arcs import Arcs, as_arcs
+from stillhook.tables.counts import Counts
+from stillhook.tables.places import Ways, named
+from stillhook.world.spread.two_axes import BETWEEN_STRIDES, TwoAxes
+
+LENGTHS_PER_PERIOD = 36
+# A blend of three moves strays further than one of two, so a plan takes only these shares of the
+# bounds of a move that slews alone.
+PEAK_SHARE, RESIDUAL_SHARE = 0.995, 0.85
+
+
+class Plan(NamedTuple):
+    """Each has the slew's profile, and then the trolley's. Not every profile has arcs."""
+
+    counts: Sequence[Counts]
+    arcs: Sequence[Arcs | None]
+
+    @property
+    def ticks(self) -> int:
+        return max(map(len, self.counts))
+
+
+AT_REST = Plan([np.zeros(0, dtype=np.int64)] * 2, [None, None])
+
+
+class PlacePlanner:
+    """It learns from move to move. Slewing is forward; a backward move is the mirror of one."""
+
+    def __init__(self, crane: TwoAxes, slew: Limits, trolley: Limits) -> None:
+        self._crane, self._trials = crane, Trials()
+        self._axes = FastestPlanner(crane.slew, slew), FastestPlanner(crane.along, trolley)
+
+    def forked(self) -> "PlacePlanner":
+        """A copy that has learned nothing yet, so that no plan depends on the number of workers."""
+        other = copy.copy(self)
+        other._trials = Trials()
+        return other
+
+    def guess(self, ways: Ways) -> float:
+        """The ticks that the slower axis would take alone, roughly."""
+        pairs = zip(self._axes, ways, strict=True)
+        return max(axis.as_shaped(axis.scale.total(abs(way))) for axis, way in pairs if way)
+
+    def plan(self, ways: Ways, like: Plan, ticks: float, caution: int = 0, least: int = 0) -> Plan:
+        """`like` is a similar move, and `ticks` a guess. `caution` widens the margins."""
+        if not any(ways):
+            return AT_REST
+        crane, trials, legs = self._crane, self._trials, self._legs(ways, caution)
+        each = [
+            axis.lengths(abs(way), least) for axis, way in zip(self._axes, ways, strict=True) if way
+        ]
+        lengths = range(max(*(own.start for own in each), 8), max(own.stop for own in each))
+
+        def attempt(ticks: int, hope: Program | None) -> Program | None:
+            program = Program(crane, legs, ways[1] / 1e6, ticks)
+            similar = zip(hope.counts if hope else like.counts, legs, strict=True)
+            guess = np.array([_refit(counts, ticks, leg.total) for counts, leg in similar])
+            passes = trials.passes(program, partial(program.start, guess, trials.warm_start))
+            return program if passes else None
+
+        close = max(round(crane.slew.model.period_s / TICK_S / LENGTHS_PER_PERIOD), 1)
+        first = min(max(round(ticks), lengths.start), lengths.stop - 1)
+        if best := trials.shortest(attempt, lengths, first, close):
+            return self._stored(best, legs, ways)
+        message = f"{named(ways)} cannot keep the limits in up to {lengths.stop * TICK_S:.0f} s"
+        raise Unreachable(message + trials.excuse, ways[0], crane.slew)
+
+    def _legs(self, ways: Ways, caution: int) -> list[Leg]:
+        legs = []
+        for axis, way in zip(self._axes, ways, strict=True):
+            bounds = axis.bounds(caution)
+            peak = bounds.peak * PEAK_SHARE / (1 + BETWEEN_STRIDES)
+            floor = self._crane.slew.residual_floor(peak)
+            residual = floor + (bounds.residual - floor) * RESIDUAL_SHARE
+            bounds = replace(bounds, peak=peak, residual=residual)
+            total, sign = axis.scale.total(abs(way)), int(math.copysign(1, way))
+            legs.append(Leg(axis.envelope.model.drive, axis.scale, bounds, total, sign))
+        return legs
+
+    def _stored(self, program: Program, legs: Sequence[Leg], ways: Ways) -> Plan:
+        counts, arcs = list(AT_REST.counts), list(AT_REST.arcs)
+        for axis, (leg, velocity) in enumerate(zip(legs, program.counts, strict=True)):
+            if leg.total:
+                arcs[axis] = found = as_arcs(velocity, program.outline, leg.total, leg.scale.top)
+                plain = np.maximum(velocity, 0) * leg.scale.unit
+                counts[axis] = found.counts if found else leg.scale.round(plain, abs(ways[axis]))
+        return Plan(counts, arcs)
+
+
+def _refit(similar: Array | Counts, ticks: int, total: int) -> Array:
+    """A first guess: the similar profile stretched to this length and sum, or else a hump."""
+    if not similar.any():
+        similar = np.hanning(ticks + 2)[1:-1]
+    guess = np.interp(np.linspace(0, len(similar) - 1, ticks), np.arange(len(similar)), similar)
+    return np.asarray(guess * total / guess.sum())
