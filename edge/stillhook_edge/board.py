@@ -9,6 +9,7 @@ from stillhook_edge.devices.ports import ConsolePort, UartPort
 from stillhook_edge.loop import Loop
 from stillhook_edge.settings import Settings, whole
 from stillhook_edge.stations.dispatcher import Dispatcher
+from stillhook_edge.stations.link.requests import Requests
 from stillhook_edge.stations.link.server import Server
 from stillhook_edge.storage.store import Store
 from stillhook_shared import const, protocol
@@ -59,14 +60,23 @@ def assemble(
 
     sensors = wire_sensors(machine, values)
     store = Store(folder, Settings(values))
-    controller = Controller(store, drive, sensors)
+    trolley: Any = None
+    if "trolley" in values or "radius_sensor" in values:
+        from stillhook_edge.trolley import wiring
+
+        trolley = wiring
+        controller = trolley.wire_controller(machine, clock, values, store, drive, sensors)
+    else:
+        controller = Controller(store, drive, sensors)
     if "brake" in values:
         from stillhook_edge.devices.brake_pins import wire_brake
 
         pins, output = wire_brake(machine, values["brake"], drive)
         controller.devices += (pins,)
         controller.slew.add_brake(output)
-    if any(key in values for key in ("stick", "panel", "plc", "switches")):
+    if trolley:
+        dispatcher = trolley.wire_stations(machine, controller, values)
+    elif any(key in values for key in ("stick", "panel", "plc", "switches")):
         from stillhook_edge.stations.wiring import wire_stations
 
         dispatcher = wire_stations(machine, controller, values)
@@ -83,7 +93,8 @@ def assemble(
         controller.restarted_by(protocol.WATCHDOG)
 
     uart = UartPort(machine, values["link"]) if "link" in values else None
-    server = Server(dispatcher, console, uart, int.from_bytes(os.urandom(4), "big"))
+    requests = trolley.requests_for(values) if trolley else Requests
+    server = Server(dispatcher, console, uart, int.from_bytes(os.urandom(4), "big"), requests)
     watchdog = machine.WDT(timeout=whole(values, "watchdog_ms", 1000, 8000))
     if sys.implementation.name == "micropython":
         _unload_wiring()
@@ -92,7 +103,7 @@ def assemble(
 
 def _unload_wiring() -> None:
     """That code has done its work, and the heap can use its room."""
-    for package in ("stillhook_edge.devices", "stillhook_edge.stations"):
+    for package in ("stillhook_edge.devices", "stillhook_edge.stations", "stillhook_edge.trolley"):
         if sys.modules.pop(package + ".wiring", None):
             delattr(sys.modules[package], "wiring")
 

@@ -47,7 +47,8 @@ class Loop:
             self._ramp_down()
             raise
         finally:
-            self.controller.slew.halt()
+            for axis in self.controller.axes:
+                axis.halt()
 
     def step(self) -> None:
         """One tick if it is due, else one slice of the other work if there is time for it."""
@@ -127,14 +128,18 @@ class Loop:
 
     def _ramp_down(self) -> None:
         """With as little as can be, since anything else may be what failed."""
-        controller = self.controller
-        controller.slew.gate.trip(protocol.EXCEPTION)
-        while controller.slew.gate.command:
-            controller.slew.drive.poll(self._advance())
-            if self._overdue_ms >= 0:
+        controller, moving = self.controller, True
+        while moving:
+            elapsed, moving = self._advance(), False
+            for axis in controller.axes:
+                axis.gate.trip(protocol.EXCEPTION)
+                axis.drive.poll(elapsed)
+                moving = moving or axis.gate.command != 0
+            if moving and self._overdue_ms >= 0:
                 self._next_deadline()
                 self._read_inputs()
-                controller.slew.output(0, controller.readings)
+                for axis in controller.axes:
+                    axis.output(0, controller.readings)
                 # The ramp can outlast the watchdog, whose reset would leave the drive running.
                 self._watchdog.feed()
             self._clock.sleep_ms(1)

@@ -15,7 +15,10 @@ def halt_drive() -> None:
         from stillhook_edge.devices.wiring import wire_drive
 
         with open("stillhook/settings.json") as file:
-            wire_drive(machine, time, json.load(file)).halt()
+            values = json.load(file)
+        wire_drive(machine, time, values).halt()
+        if "trolley" in values:
+            wire_drive(machine, time, values["trolley"]).halt()
     except Exception:
         # Then the drive's own wiring is what failed, and the first error says so.
         pass

@@ -2,7 +2,7 @@
 
 from stillhook_edge.axes.gate import DRIVE, LOAD, hoisted
 from stillhook_edge.axes.limits import CALMING, CORRECTED, JOGGING, PLAIN, Limits, correctable_swing
-from stillhook_edge.controller import refusal_for
+from stillhook_edge.lane import refusal_for
 from stillhook_edge.motions.route import Route
 from stillhook_shared import const, protocol
 from stillhook_shared.protocol import LINK
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from collections.abc import Generator
 
     from stillhook_edge.controller import Controller
+    from stillhook_edge.lane import Lane
+    from stillhook_edge.motions.correction import Correction
     from stillhook_edge.motions.hints import Motion
     from stillhook_edge.motions.jog import Jog
     from stillhook_shared.hints import Steps
@@ -31,16 +33,19 @@ class Orders:
     With `joinable`, a jog stands by in each motion to take it over, which costs memory.
     """
 
-    def __init__(self, controller: "Controller", joinable: bool) -> None:
-        self._controller, self._settings = controller, controller.settings
-        self._axis, self._load, self._joinable = controller.slew, controller.load, joinable
+    def __init__(
+        self, controller: "Controller", joinable: bool, lane: "Lane | None" = None
+    ) -> None:
+        self._controller, self._lane = controller, lane or controller
+        self._axis, self._load, self._joinable = self._lane.axis, controller.load, joinable
+        self._settings = self._axis.settings
         self._route = Route(self._settings.slew_noise)
         self._stops = self._owner = self._minds = 0
         self._jog: Jog | None = None
         if self._settings.correct_slew or self._settings.correct_sway:
-            from stillhook_edge.motions.correction import Correction
+            from stillhook_edge.motions import correction
 
-            self._correction = Correction
+            self._correction = correction.Correction
         if self._settings.follow_hoist:
             from stillhook_edge.motions.hoisting import Slowed
 
@@ -54,9 +59,31 @@ class Orders:
         tail: int = 0,
         owner: int = LINK,
         sign: int = 0,
+        radius: "int | None" = None,
     ) -> "Steps":
-        """With ticks of rest before and after it, the move is logged as a test input is."""
+        """With ticks of rest before and after it, the move is logged as a test input is.
+
+        Only a board with a trolley is given a `radius`.
+        """
         self._begin(owner)
+        table, sheet, limits, target = yield from self._aim_at(target, rope_mm, lead, tail, sign)
+        start = self._axis.standstill.position
+        way = target - start
+        self._require_free(way or 1)
+        if self._settings.endless:
+            # Only the distance matters, so it is played from the end of the grid that leaves room.
+            start = table.to_urad if way < 0 else table.from_urad
+        yield from self._route.start(table, sheet, start, start + way)
+        motion = yield from self._dressed(self._route, sheet, limits, lead, tail, way or 1)
+        self._start(motion, limits, sheet.swing_period_ms, target, protocol.STARTED)
+
+    def _aim_at(
+        self, target: "int | None", rope_mm: "int | None", lead: int, tail: int, sign: int
+    ) -> "Generator[None, None, tuple[Table, Sheet, Limits, int]]":
+        """All that a move needs but its commands. The last is the target as the axis counts.
+
+        With no `target`, the axis stays where it is.
+        """
         if not (0 <= lead <= MAX_TICKS and 0 <= tail <= MAX_TICKS):
             raise Refusal("malformed_request", "%d ticks before, %d after" % (lead, tail))
         settings, table = self._settings, self._table()
@@ -65,9 +92,11 @@ class Orders:
         kind = CORRECTED if corrects and sheet.has_correction else PLAIN
         band = sheet.rope_min_mm, sheet.rope_max_mm
         limits = Limits(settings, table, band, kind, 0, self._load.gusts)
+        if target is None:
+            return table, sheet, limits, self._axis.standstill.position
         if not settings.endless:
             require_inside(table, "target", target)
-        aimed, start = self.aim(target, sign), self._axis.standstill.position
+        aimed = self.aim(target, sign)
         if aimed is None:
             raise Refusal("outside_grid", "the target is over two turns from zero; check its unit")
         target = aimed
@@ -78,22 +107,23 @@ class Orders:
                 "the target, %s, is outside the board's travel less a clearance, %s to %s"
                 % (degrees(target), degrees(limits.low + spare), degrees(limits.high - spare)),
             )
-        way = target - start
-        self._require_free(way or 1)
-        if settings.endless:
-            # Only the distance matters, so it is played from the end of the grid that leaves room.
-            start = table.to_urad if way < 0 else table.from_urad
-        yield from self._route.start(table, sheet, start, start + way)
-        motion: Motion = self._route
+        return table, sheet, limits, target
+
+    def _dressed(
+        self, motion: "Motion", sheet: "Sheet", limits: Limits, lead: int, tail: int, way: int
+    ) -> "Generator[None, None, Motion]":
+        """The plan with what goes around it: a log, or else the hoist's pace and the correction."""
+        settings, recorder = self._settings, self._lane.recorder
         if lead or tail:
-            self._controller.recorder.begin(lead + motion.remaining + tail, motion, lead)
-            motion = self._controller.recorder
-        elif settings.follow_hoist:
+            recorder.begin(lead + motion.remaining + tail, motion, lead)
+            return recorder
+        if settings.follow_hoist:
             readings = self._controller.readings
             motion = self._slowed(motion, sheet.rope_max_mm, limits.step, settings, readings)
-        if kind == CORRECTED:
-            motion = yield from self._corrected(table, sheet, motion, -1 if way < 0 else 1)
-        self._start(motion, limits, sheet.swing_period_ms, target, protocol.STARTED)
+        if (settings.correct_slew or settings.correct_sway) and sheet.has_correction:
+            sign = (way > 0) - (way < 0)
+            motion = yield from self._corrected(self._table(), sheet, motion, sign)
+        return motion
 
     def aim(self, target: int, sign: int) -> "int | None":
         """On an endless crane: that place, the shorter way round or in the direction of `sign`.
@@ -122,8 +152,13 @@ class Orders:
         limits = Limits(self._settings, table, band, CALMING, self._load.swing)
         self._start(motion, limits, sheet.swing_period_ms, here, protocol.CALMING)
 
-    def jog(self, speed: int, rope_mm: "int | None", owner: int, minds: int) -> "Steps":
-        """Follow a speed until it is zero. With no table, rope or position it only creeps."""
+    def jog(
+        self, speed: int, rope_mm: "int | None", owner: int, minds: int, lane: "Lane | None" = None
+    ) -> "Steps":
+        """Follow a speed until it is zero. With no table, rope or position it only creeps.
+
+        Only a board with a trolley has a choice of `lane`.
+        """
         if self._controller.readings.enabled and self._controller.cut_update():
             raise Refusal("watching", "writes to flash have held up the readings; ask again")
         self._begin(owner, minds)
@@ -141,7 +176,7 @@ class Orders:
         self._require_free(0)
         if self._joinable:
             yield from self._prepare_any_jog(None)
-        recorder = self._controller.recorder
+        recorder = self._lane.recorder
         recorder.begin(ticks)
         recorder.offer(0, commands, 0, len(commands) // 4)
         yield
@@ -150,14 +185,14 @@ class Orders:
     def would_move(self) -> bool:
         """Whether `move` would start, given a target and a rope that it takes."""
         settings, load, gate = self._settings, self._load, self._axis.gate
-        active = self._controller.store.active
-        if not active or gate.unready(self._controller.readings):
+        table = self._active()
+        if not table or gate.unready(self._controller.readings):
             return False
         if self._axis.standstill.turning or load.watching:
             return False
         swing = settings.sway_at_start
-        if settings.correct_sway and active.table.sheets.corrected and load.whole:
-            swing = correctable_swing(settings, active.table, load.gusts)
+        if settings.correct_sway and table.sheets.corrected and load.whole:
+            swing = correctable_swing(settings, table, load.gusts)
         return not gate.unsteady(load, swing)
 
     def takes_rope(self, rope_mm: "int | None") -> bool:
@@ -186,7 +221,7 @@ class Orders:
             raise Refusal("watching", "the board has yet to hear from its devices; ask again")
         if cause:
             raise refusal_for(cause)
-        if minds != DRIVE and not self._axis.feedback.homed:
+        if minds > DRIVE and not self._axis.feedback.homed:
             raise Refusal("not_homed", "the slew is unknown since start-up; run stillhook home")
 
     def _require_free(self, way: int) -> None:
@@ -210,8 +245,7 @@ class Orders:
         from stillhook_edge.motions.jog import follows_rope
 
         settings, readings = self._settings, self._controller.readings
-        active, slew = self._controller.store.active, self._axis.standstill.position
-        table = active.table if active else None
+        table, slew = self._active(), self._axis.standstill.position
         if table and rope_mm is not None and not follows_rope(table.sheets, rope_mm):
             raise Refusal(
                 "outside_ropes",
@@ -243,16 +277,24 @@ class Orders:
         swinging = settings.correct_sway and (not plan or load.swing > settings.sway_at_start)
         if swinging and not load.whole:
             raise Refusal("watching", "the board has yet to see a whole swing; ask again")
-        motion = self._correction(plan, sign, self._axis, self._controller.readings)
+        motion = self._correct(plan, sign)
         yield from motion.prepare(table, sheet, load)
         return motion
 
+    def _correct(self, plan: "Motion | None", sign: int) -> "Correction":
+        return self._correction(plan, sign, self._axis, self._controller.readings)
+
+    def _active(self) -> "Table | None":
+        active = self._controller.store.active
+        return active.table if active else None
+
     def _table(self) -> "Table":
-        if not self._controller.store.active:
+        table = self._active()
+        if not table:
             problem = self._controller.store.problem
             detail = "its table was refused as " + problem if problem else "flash one"
             raise Refusal("no_table", "the board has no table; " + detail)
-        return self._controller.store.active.table
+        return table
 
     def _sheet(self, table: "Table", rope_mm: "int | None") -> "Generator[None, None, Sheet]":
         """A length that the host gives must agree with the sensor, where there is one."""

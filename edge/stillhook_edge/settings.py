@@ -29,6 +29,7 @@ class Settings:
     """Angles are in microradians. `step` is the largest change of the command in one tick.
 
     `creep` is the speed of a jog that lacks a sensor or a table, and `slow` that at a slow switch.
+    A `trolley` has settings of the same form, in its own unit.
     """
 
     def __init__(self, values: "dict[str, Any]") -> None:
@@ -63,6 +64,7 @@ class Settings:
         self.needs_homing = bool(whole(values, "needs_homing", 0, 1))
         self.correct_slew = bool(whole(values, "correct_slew", 0, 1, 0))
         self.correct_sway = bool(whole(values, "correct_sway", 0, int(self.has_sway_sensor), 0))
+        self.trolley = Settings(values["trolley"]) if "trolley" in values else None
 
     def shown(self, angle: int) -> int:
         """As people and PLCs are told it. On an endless crane, that is within one turn."""

@@ -86,7 +86,7 @@ class Law:
         self._planned = self._rest = self._ahead = self._at = self._oldest = 0
         self._noise, self._jitters, self.deaf = noise, False, False
         self.sway_slack = self._slew_slack = self._jump = self._miss = self._slew = 0
-        self._planned_sway = self._origin = self._given = self._behind = 0
+        self.planned_sway = self._origin = self._given = self._behind = 0
 
     def load(self, numbers: "Sequence[int]", by_slew: bool, by_sway: bool) -> "Steps":
         """Each gain is a mantissa and a right shift."""
@@ -123,19 +123,23 @@ class Law:
         x[APPLIED], x[PLAN_STEP], x[SLEW_MISS] = applied, step, -self._planned
         x[STEP] = x[CHANGE] = x[EXPECTED] = x[SWAY_MISS] = 0
         if step and self.by_sway:
-            # The load keeps its course while the boom turns, here by this many 2**-16 rad.
-            turn = step * 537 + 4096 >> 13
-            for at in (0, 1):
-                x[RADIAL + at] += x[PLANNED + at] * turn >> 16
-                x[PLANNED + at] -= x[RADIAL + at] * turn >> 16
+            self._turn(step, x, RADIAL)
         for to, of, gain, half, shift in self.ahead:
             x[to] += x[of] * gain + half >> shift
         sways, self._at = self._planned_sways, self._oldest
         sways[self._at], self._oldest = x[EXPECTED], (self._at + 1) % len(sways)
-        before, self._planned_sway = self._planned_sway, sways[self._oldest]
-        self.sway_slack = _slack(self.sway_slack, self._planned_sway - before)
+        before, self.planned_sway = self.planned_sway, sways[self._oldest]
+        self.sway_slack = _slack(self.sway_slack, self.planned_sway - before)
         self._slew_slack = _slack(self._slew_slack, step)
         self._jump = max(abs(step) >> 1, self._noise * 3 >> 1)
+
+    def _turn(self, step: int, along: "list[int]", first: int) -> None:
+        """The load keeps its course while the boom turns. Its swing along it starts at `first`."""
+        # In 2**-16 rad.
+        x, turn = self.x, step * 537 + 4096 >> 13
+        for at in (0, 1):
+            along[first + at] += x[PLANNED + at] * turn >> 16
+            x[PLANNED + at] -= along[first + at] * turn >> 16
 
     def next(self, slew: int, sway: int) -> int:
         """The correction that is wanted. `slew` counts from the start, and `sway` is tangential."""
@@ -184,12 +188,16 @@ class Law:
             x[PLANNED + at] = 0
         for at in range(len(self._planned_sways)):
             self._planned_sways[at] = 0
-        self._planned_sway = 0
+        self.planned_sway = 0
 
     def swing(self, mode: int) -> int:
         """How far one mode differs from the plan."""
         x, at = self.x, 2 * mode
         return _amplitude(x[CAUSED + at] + x[SENSED + at], x[CAUSED + at + 1] + x[SENSED + at + 1])
+
+    def miss(self) -> int:
+        """By how much the latest reading of the sway differed from what was expected."""
+        return abs(self.x[SWAY_MISS])
 
     def unexplained(self) -> int:
         """The swing that no command has caused."""

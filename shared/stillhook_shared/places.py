@@ -4,6 +4,7 @@ The trolley is an axis like the slew, and has a whole table of its own inside th
 """
 
 from stillhook_shared import const
+from stillhook_shared.refusal import Refusal
 from stillhook_shared.table import Table
 from stillhook_shared.table.integrity import check_profiles
 from stillhook_shared.table.lookup import locate, triangle
@@ -11,6 +12,7 @@ from stillhook_shared.table.unpack import malformed
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Generator
     from typing import Any
 
     from stillhook_shared.hints import File, Steps
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
 # about the size of the slew's, and so fit the same integers and the same margins.
 UNIT_M = 10
 COUNTS_PER_MM = 1000 // UNIT_M
+# The link's details of a trolley. The name of a zone may follow.
+DETAILS_LAYOUT = "<BBiiiihBH"
 
 
 def metres(counts: int) -> str:
@@ -54,6 +58,23 @@ def read_trolley(table: Table) -> "Steps":
         if len(inner.sheets) != len(table.sheets):
             raise malformed("its two axes differ in their sheets")
         table.trolley = inner
+
+
+def open_trolley(
+    table: Table, speed: int, acceleration: int
+) -> "Generator[None, None, list[tuple[str, int, int]]]":
+    """For a board that has a trolley with these limits. Returns them beside the table's, named."""
+    yield from read_trolley(table)
+    if not table.trolley:
+        raise Refusal("no_trolley", "the table only slews; add [trolley], record and build again")
+    return [
+        ("trolley speed in um/s", UNIT_M * table.trolley.speed_urad_s, UNIT_M * speed),
+        (
+            "trolley acceleration in um/s2",
+            UNIT_M * table.trolley.acceleration_urad_s2,
+            UNIT_M * acceleration,
+        ),
+    ]
 
 
 def check_trolley(table: Table) -> "Steps":

@@ -15,6 +15,8 @@ STATUS, INFO, JOURNAL, STOP, CHUNK, COMMIT, SAMPLES, DETAILS, PROBLEM, STEER = r
 MOVE, RESET, HOME, BEGIN, ROLLBACK, CONSOLE, RECORD, LOGGED_MOVE, CALM = range(16, 25)
 # So do these, which are taken in a motion too.
 JOG, REDIRECT = 25, 26
+# Added to a kind, this makes it one of both axes. Only a board with a trolley knows those.
+WITH_TROLLEY = 0x40
 DONE, REFUSED = 0x80, 0x81
 
 STATUS_LAYOUT = "<BBBBIIiiiIHi"
@@ -27,6 +29,10 @@ HAS_SWAY, HAS_SWING, LOAD_STILL, HAS_STICK, DEAD_MAN, SLOW_JOG = 1, 2, 4, 8, 16,
 AIMED, IS_MANUAL, UNSHAPED, HAS_BRAKE, BRAKE_OPEN = 1, 2, 4, 8, 16
 ENDLESS, FOLLOWS_HOIST, UNPROMISED = 32, 64, 128
 FULL_STICK = 1000
+# In the flags of the details. Such a board gives further details WITH_TROLLEY.
+HAS_TROLLEY = 64
+HAS_RADIUS, TROLLEY_UNREADY, TROLLEY_STICK, TROLLEY_BRAKED, TROLLEY_BRAKE_OPEN = 1, 2, 4, 8, 16
+TROLLEY_FAULTED = 32
 
 # Who commands a motion. Each may take over from those before it.
 NOBODY, LINK, PLC, PANEL, STICK = range(5)
@@ -85,7 +91,7 @@ CAUSES = (
     "brake_not_closed"
 )
 # Causes of a refusal or a stop, and never of a fault.
-INHIBITED, MANUAL = 116, 117
+INHIBITED, MANUAL, KEEP_OUT = 116, 117, 118
 
 
 def int32(data: bytearray, at: int) -> int:

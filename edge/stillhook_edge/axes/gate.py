@@ -27,11 +27,13 @@ _MOST_CLEARANCE_URAD = const(5000)
 _STOP_SWAY_FACTOR = const(2)
 # With no position, the ends of the travel count as this far away.
 _UNWATCHED_URAD = const(1 << 24)
+NO_FENCE = 1 << 28
 
 # What a motion needs, and so what the gate minds in it. Each takes in those before it. The stick
 # needs only the DRIVE, other jogs a POSITION, a new target a SWAY within its limit, and a plan the
-# whole LOAD: its sensors, its rope, and rest at the start.
-DRIVE, POSITION, SWAY, LOAD = range(4)
+# whole LOAD: its sensors, its rope, and rest at the start. An axis that stands by while another is
+# jogged needs nothing.
+STANDBY, DRIVE, POSITION, SWAY, LOAD = range(-1, 4)
 # An inhibit's bit for going forward. That for going backward is twice as much. A STALE one is a
 # stop of a PLC that has fallen silent, which lets the stick creep.
 STOP, SLOW, STALE = 1, 4, 16
@@ -88,6 +90,7 @@ class Gate:
     encoder is seen to follow again.
 
     A correction sets `cure`, its part of the command, and `bias`, what the drive adds to that.
+    A move that is `planned` must make half of its way, however short that is.
     """
 
     _limits: "Limits"
@@ -118,6 +121,7 @@ class Gate:
         self._lean, lag_ms = load.lean, self._settings.drive_lag_ms
         # Wind that turned the boom before the start may do so at any speed.
         self._blown, self._asked, self._ramp = rest.turning, 0, 0
+        self._below, self._above = -NO_FENCE, NO_FENCE
         self.take_over(minds)
         self.hand_over(limits)
         self._tracker = Tracker(rest.position, limits.gain_ppm, lag_ms, self.margin)
@@ -128,13 +132,20 @@ class Gate:
     def take_over(self, minds: int) -> None:
         """Another motion goes on from here, so the one before has no fault to latch."""
         self.minds, self._landing = minds, False
-        self._planned = self._exact = minds == LOAD
+        self.planned = self._exact = minds == LOAD
         self.halting = self.hindered = protocol.NONE
 
     def hand_over(self, limits: "Limits") -> None:
         """Go on under other limits."""
         self._limits, self._step, self._sway = limits, limits.step, limits.sway
         self.bias = self.cure = 0
+        self.fence(self._below, self._above)
+
+    def fence(self, below: int, above: int) -> None:
+        """While it is open: treat these places as the ends of the travel, where they are nearer."""
+        self._below, self._above, limits = below, above, self._limits
+        self._low = below if below > limits.low else limits.low
+        self._high = above if above < limits.high else limits.high
 
     def halt(self, cause: int) -> None:
         """Call for a stop. The first cause is the one that stays."""
@@ -208,7 +219,7 @@ class Gate:
             return protocol.NONE
         if not self._sees:
             return protocol.FEEDBACK
-        distance = target - self._tracker.start if self._planned else _UNWATCHED_URAD
+        distance = target - self._tracker.start if self.planned else _UNWATCHED_URAD
         if not misses(rest.position - target, distance, self._settings.arrival, self.margin):
             return protocol.NONE
         cause = self.hindered or rest.turning * protocol.DRIFTING
@@ -263,6 +274,8 @@ class Gate:
             return protocol.EMERGENCY_INPUT
         if not readings.enabled:
             return protocol.NOT_ENABLED
+        if minds == STANDBY:
+            return protocol.NONE
         if self._feedback.drive_fault:
             return protocol.DRIVE_FAULT
         if too_old(self._feedback.age_ms, timeout_ms) and (
@@ -291,7 +304,7 @@ class Gate:
     def _way_to_end(self, sign: int) -> int:
         if not self._sees:
             return _UNWATCHED_URAD
-        end = self._limits.high if sign > 0 else self._limits.low
+        end = self._high if sign > 0 else self._low
         return sign * (end - self._tracker.commanded) - self.clearance
 
     def _unfollowed(self) -> int:
@@ -305,11 +318,11 @@ class Gate:
         tracker.observe(position)
         adrift = not (self.command or self._limits.low <= position <= self._limits.high)
         if not self._exact:
-            tracker.excuse(position, 0 if adrift else settings.creep, self.minds == DRIVE)
+            tracker.excuse(position, 0 if adrift else settings.creep, self.minds <= DRIVE)
         allowed = settings.following_error + self.margin
         if self.doubted:
             self.doubted = not strays(tracker.followed(position), allowed)
-        if self.minds == DRIVE and (self.doubted or self._blown):
+        if self.minds <= DRIVE and (self.doubted or self._blown):
             tracker.excused = tracker.error
         error = tracker.error - tracker.excused
         if strays(error, allowed) and strays(error, allowed + self._slack()):

@@ -55,10 +55,9 @@ class Load:
         )
         return span // 2 if self.whole else span
 
-    @property
-    def swing_across(self) -> int:
-        """The part of `swing` that is across the boom, and so in reach of a correction."""
-        span = self._highest(TANGENTIAL) - self._lowest(TANGENTIAL)
+    def swing_in(self, axis: int) -> int:
+        """The part of `swing` in one direction."""
+        span = self._highest(axis) - self._lowest(axis)
         return span // 2 if self.whole else span
 
     @property

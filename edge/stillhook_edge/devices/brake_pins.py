@@ -30,8 +30,8 @@ class BrakePins(Unpolled):
 
 
 def wire_brake(
-    machine: "Any", values: "dict[str, Any]", drive: "Any"
+    machine: "Any", values: "dict[str, Any]", drive: "Any", axis: int = 0
 ) -> "tuple[BrakePins, BrakeOutput]":
     """The pins, and what releases the brake: they, or else the drive."""
-    pins = BrakePins(machine, values)
+    pins = BrakePins(machine, values, axis)
     return pins, pins if "release_pin" in values else drive

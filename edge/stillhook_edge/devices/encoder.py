@@ -32,7 +32,7 @@ class QuadratureEncoder(Unpolled):
         self._counter, self._cycle = None, values.get("cycle", 0)
         self._counted = self._total = 0
         if hasattr(machine, "Encoder"):
-            self._counter = machine.Encoder(0, self._a, self._b, phases=4)
+            self._counter = machine.Encoder(axis, self._a, self._b, phases=4)
         else:
             try:
                 for phase in (self._a, self._b):

@@ -44,7 +44,7 @@ class Master:
     """
 
     def __init__(self, port: "Port", unit: int, baud: int, timeout_ms: int) -> None:
-        self._port, self._unit, self.gap_ms = port, unit, gap_ms(baud)
+        self.port, self._unit, self.gap_ms = port, unit, gap_ms(baud)
         self._timeout_ms = timeout_ms + 19_000 * BITS_PER_BYTE // baud + 1
         self._request, self._reply, self._input = bytearray(), bytearray(16), bytearray(16)
         self.ready = False
@@ -79,11 +79,11 @@ class Master:
         self.expected = 5 + 2 * value if frame[1] == READ else ECHO_BYTES
         self._request, self.ready = frame, False
         self._received = self.waited_ms = 0
-        self._port.write(frame)
+        self.port.write(frame)
 
     def poll(self, elapsed_ms: int) -> int:
         """PENDING, or once per request its outcome. Unasked bytes are dropped."""
-        count = self._port.readinto(self._input)
+        count = self.port.readinto(self._input)
         if count:
             self._quiet_ms, self.ready = 0, False
         elif self.ready:

@@ -18,12 +18,14 @@ class BrakedDrive(ModbusDrive):
     So each word that stops, resets or arms the drive closes the brake.
     """
 
-    def __init__(self, port: "Port", clock: "Clock", values: "dict[str, Any]") -> None:
+    def __init__(
+        self, port: "Port", clock: "Clock", values: "dict[str, Any]", axis: int = 0
+    ) -> None:
         self._release_mask: int = values.get("release_mask", 0)
         self._wanted = self._writing = self._contact = False
         # What the drive has echoed, or None while that is not known.
         self._released: bool | None = False
-        ModbusDrive.__init__(self, port, clock, values)
+        ModbusDrive.__init__(self, port, clock, values, axis)
 
     def release(self, on: bool) -> None:
         self._wanted = on
@@ -46,7 +48,7 @@ class BrakedDrive(ModbusDrive):
 
     def _ask_next(self) -> None:
         """The word takes the place of a reference that is zero already."""
-        idle = self._due & REFERENCE and self._held == 0 and not self._reference
+        idle = self.due & REFERENCE and self._held == 0 and not self._reference
         if not (idle and self._wanted != self._released and self._release_mask and self._runs):
             ModbusDrive._ask_next(self)
             return
@@ -55,7 +57,7 @@ class BrakedDrive(ModbusDrive):
             word = values["forward_word" if direction > 0 else "reverse_word"]
         else:
             word = values["run_words"][-1]
-        self._due &= ~REFERENCE
+        self.due &= ~REFERENCE
         self._ask(DIRECTION, self._control, word)
         self._sent = direction
 
@@ -69,7 +71,7 @@ class BrakedDrive(ModbusDrive):
 
     def _take_answer(self) -> None:
         is_word = self._asked == CONTROL or self._asked == DIRECTION
-        if is_word and self._master.register == self._values.get("control_register"):
+        if is_word and self.master.register == self._values.get("control_register"):
             self._released = self._writing
         ModbusDrive._take_answer(self)
 

@@ -48,12 +48,13 @@ class ModbusDrive:
     until a write has been echoed, by when a late answer has passed.
 
     Run words go only to a drive that has echoed a reference of zero, so arming moves nothing.
+    `due` has a bit for each request that this tick still has to make.
     """
 
     def __init__(
         self, port: "Port", clock: "Clock", values: "dict[str, Any]", axis: int = 0
     ) -> None:
-        self._master = master = Master(
+        self.master = master = Master(
             port, values["unit"], values["baud"], values["reply_timeout_ms"]
         )
         self._clock, self._values, self._axis = clock, values, axis
@@ -97,7 +98,7 @@ class ModbusDrive:
         self._dropped = self._resetting = False
         # `_stands`: the status does not show it running. `_forgot`: it may have lost its words.
         self._stands, self._forgot = bool(self._running_mask), False
-        self._due = self._asked = self._words_left = self._failures = self._drops = 0
+        self.due = self._asked = self._words_left = self._failures = self._drops = 0
         self._reference = self._sent = self._direction = self._rope_mm = 0
         self._other_waited = self._bus_code = self._bus_register = 0
         self._held: int | None = None  # The reference that the drive has echoed.
@@ -128,22 +129,22 @@ class ModbusDrive:
         self._reference, self._has_read, self._tick_ms = reference, False, self._now_ms
         if self._other_waited < 99:
             self._other_waited += 1
-        self._due = self._reads | REFERENCE
+        self.due = self._reads | REFERENCE
         if self._words_left:
             self._plan_word()
-        if self._master.ready:
+        if self.master.ready:
             self._ask_next()
         else:
             self.poll(0)
 
     def poll(self, elapsed_ms: int) -> bool:
         """True while the bus must be served without delay."""
-        master = self._master
+        master = self.master
         self._now_ms += elapsed_ms
         result = master.poll(elapsed_ms)
         if result != PENDING:
             self._take(result)
-        if self._due and master.ready:
+        if self.due and master.ready:
             self._ask_next()
         elif self._now_ms > _REWIND_MS:
             self._rewind()
@@ -152,13 +153,13 @@ class ModbusDrive:
         return (
             abs(master.waited_ms - master.took_ms) <= _ALERT_MS
             if master.expected
-            else bool(self._due)
+            else bool(self.due)
         )
 
     def read(self, readings: "Readings") -> None:
         feedback, now = readings.axes[self._axis], self._now_ms
         if self._position:
-            self._position.read(feedback, now, self._master.took_ms >= _SLOW_MS)
+            self._position.read(feedback, now, self.master.took_ms >= _SLOW_MS)
         if self._get_rope:
             readings.rope_mm, readings.rope_age_ms = self._rope_mm, now - self._rope_ms
         unready, long_ago = self._fault or self._stands or self._dropped, now - self._silence_ms
@@ -186,7 +187,7 @@ class ModbusDrive:
         for _ in range(_HALT_MS):
             self._clock.sleep_ms(1)
             self.poll(1)
-            if not self._due and self._master.ready:
+            if not self.due and self.master.ready:
                 return
 
     def _rewind(self) -> None:
@@ -217,10 +218,10 @@ class ModbusDrive:
         free = self._now_ms >= self._next_word_ms and not (self._forgot and self._armed)
         if self._stopping or free:
             # A control word takes the place of a reference that is zero already.
-            self._due ^= CONTROL | REFERENCE if self._held == 0 else CONTROL
+            self.due ^= CONTROL | REFERENCE if self._held == 0 else CONTROL
 
     def _ask_next(self) -> None:
-        due, master = self._due, self._master
+        due, master = self.due, self.master
         if due & REFERENCE:
             if self._unsigned:
                 self._ask_unsigned()
@@ -234,7 +235,7 @@ class ModbusDrive:
             and self._now_ms - self._tick_ms + master.took_ms + 2 * master.gap_ms > TICK_MS
         ):
             # Another read would hold up the next reference.
-            self._due = 0
+            self.due = 0
         elif due & _POSITION and not (due & _OTHER and self._other_waited > self._patience):
             self._has_read = True
             self._ask(_POSITION, self._get_position, self._values["position_words"])
@@ -259,14 +260,14 @@ class ModbusDrive:
             self._direction, self._sent = 0, direction
         else:
             self._ask(REFERENCE, self._set_reference, 0)
-            self._due |= REFERENCE
+            self.due |= REFERENCE
 
     def _ask(self, job: int, request: "Request", value: int) -> None:
-        self._asked, self._due, self._sent = job, self._due & ~job, value
-        self._master.send(request, value)
+        self._asked, self.due, self._sent = job, self.due & ~job, value
+        self.master.send(request, value)
 
     def _take(self, result: int) -> None:
-        asked, master = self._asked, self._master
+        asked, master = self._asked, self.master
         self._failures = min(self._failures + 1, _SILENT_FAILURES) if result == FAILED else 0
         if result == ANSWERED:
             if self._bus_code and master.register == self._bus_register:
@@ -289,11 +290,11 @@ class ModbusDrive:
     def _take_failure(self, silent: bool) -> None:
         """A write that the drive has refused is not repeated within its tick."""
         if silent:
-            self._due, self._held = self._due | REFERENCE, None
+            self.due, self._held = self.due | REFERENCE, None
         elif self._asked == CONTROL:
-            self._due, self._next_word_ms = self._due & ~CONTROL, self._now_ms + _REFUSED_MS
+            self.due, self._next_word_ms = self.due & ~CONTROL, self._now_ms + _REFUSED_MS
         elif self._asked < _POSITION:
-            self._due, self._held = self._due & ~REFERENCE, None
+            self.due, self._held = self.due & ~REFERENCE, None
             self._forgot = self._forgot or self._asked == DIRECTION
         if self._failures == _SILENT_FAILURES:
             if self._now_ms - self._echo_ms > _BRIEF_MS:
@@ -307,13 +308,13 @@ class ModbusDrive:
                 self._position.lose()
 
     def _take_answer(self) -> None:
-        asked, master, now = self._asked, self._master, self._now_ms
+        asked, master, now = self._asked, self.master, self._now_ms
         if asked == REFERENCE:
             self._held, self._echo_ms = self._sent, now
         elif asked == CONTROL:
             self._words_left, self._echo_ms, self._stopping = self._words_left - 1, now, False
             self._next_word_ms = now + self._values.get("control_pause_ms", 0)
-            self._due &= ~CONTROL
+            self.due &= ~CONTROL
             if self._stands and not self._words_left:
                 self._other, self._other_waited = self._get_status, 99
         elif asked == DIRECTION:

@@ -11,27 +11,27 @@ if TYPE_CHECKING:
     from stillhook_edge.devices.hints import Clock, Device, Drive
 
 
-def wire_drive(machine: "Any", clock: "Clock", values: "dict[str, Any]") -> "Drive":
+def wire_drive(machine: "Any", clock: "Clock", values: "dict[str, Any]", axis: int = 0) -> "Drive":
     modbus = values.get("modbus", ())
     if "release_mask" in modbus or "contact_mask" in modbus:
         from stillhook_edge.devices.modbus_brake import BrakedDrive
 
-        return BrakedDrive(UartPort(machine, modbus), clock, modbus)
+        return BrakedDrive(UartPort(machine, modbus), clock, modbus, axis)
     if modbus:
         from stillhook_edge.devices.modbus_drive import ModbusDrive
 
-        return ModbusDrive(UartPort(machine, modbus), clock, modbus)
+        return ModbusDrive(UartPort(machine, modbus), clock, modbus, axis)
     from stillhook_edge.devices.pwm import PwmDrive
 
     return PwmDrive(machine, values["pwm"])
 
 
-def wire_sensors(machine: "Any", values: "dict[str, Any]") -> "tuple[Device, ...]":
-    sensors: list[Device] = [Inputs(machine, values)]
+def wire_sensors(machine: "Any", values: "dict[str, Any]", axis: int = 0) -> "tuple[Device, ...]":
+    sensors: list[Device] = [] if axis else [Inputs(machine, values)]
     if "encoder" in values:
         from stillhook_edge.devices.encoder import QuadratureEncoder
 
-        sensors.append(QuadratureEncoder(machine, values["encoder"]))
+        sensors.append(QuadratureEncoder(machine, values["encoder"], axis))
     if "sway_sensor" in values:
         from stillhook_edge.devices.analog import SwaySensor
 
@@ -43,5 +43,5 @@ def wire_sensors(machine: "Any", values: "dict[str, Any]") -> "tuple[Device, ...
     if "stick" in values:
         from stillhook_edge.devices.joystick import Joystick
 
-        sensors.append(Joystick(machine, values["stick"]))
+        sensors.append(Joystick(machine, values["stick"], axis))
     return tuple(sensors)

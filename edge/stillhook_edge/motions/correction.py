@@ -5,7 +5,7 @@ from stillhook_edge.axes.gate import LOAD
 from stillhook_edge.axes.load import TANGENTIAL
 from stillhook_edge.motions.trim import Trim
 from stillhook_shared import const
-from stillhook_shared.feedback import AHEAD, BIAS, SLEW, STEP_LIMIT, STILL, SWAY_MISS, ZERO, Law
+from stillhook_shared.feedback import AHEAD, BIAS, SLEW, STEP_LIMIT, STILL, ZERO, Law
 from stillhook_shared.protocol import CORRECTION, HOISTED
 from stillhook_shared.stopping import commands_to_rest
 from stillhook_shared.table import TICK_MS, TICKS_PER_S
@@ -63,13 +63,16 @@ class Correction:
     make that a swing along itself, and the move's own sway would hide a wrong sensor for too long.
 
     A tick does only what needs its readings. `work` then judges that tick, and predicts the next.
+    `lead` counts the ticks for which the plan may still wait.
     """
+
+    _direction = TANGENTIAL
 
     def __init__(
         self, plan: "Motion | None", sign: int, axis: "Axis", readings: "Readings"
     ) -> None:
         """`sign` is the plan's direction. An inhibit of the other only limits the correction."""
-        self._law = Law(axis.gate.margin)
+        self.law = Law(axis.gate.margin)
         self._plan, self._sign, self._axis, self._readings = plan, sign, axis, readings
         self._planned = self._applied = self._sum = self._way = self._ticks = 0
         self._reading = self._unchanged = self._swing_then = self._settled = self._miss = 0
@@ -82,13 +85,13 @@ class Correction:
         """Load the gains and set the bounds. Without a plan, the encoder is always used."""
         settings = self._axis.settings
         by_slew = settings.correct_slew or not self._plan
-        yield from self._law.load(sheet.correction(), by_slew, settings.correct_sway)
-        head, self._period = self._law.head, load.period_ms // TICK_MS
-        self._law.x[ZERO], self._still = load.middle(TANGENTIAL), head[STILL]
+        yield from self.law.load(sheet.correction(), by_slew, settings.correct_sway)
+        head, self._period = self.law.head, load.period_ms // TICK_MS
+        self.law.x[ZERO], self._still = load.middle(self._direction), head[STILL]
         self._start, self._speed = self._axis.standstill.position, settings.speed
         self._step = min(settings.step, head[STEP_LIMIT] or settings.step)
         self._most, self._most_bias = (table.speed_urad_s // n for n in (_SPEED_PARTS, _BIAS_PARTS))
-        self._swing = swing = load.swing if self._law.by_sway else 0
+        self._swing = swing = load.swing if self.law.by_sway else 0
         self._load, self._at_start = load, settings.sway_at_start
         self._growth = table.sway_urad // _REST_GROWTH_PARTS + load.gusts
         self._move_growth = table.sway_urad // _MOVE_GROWTH_PARTS
@@ -98,34 +101,34 @@ class Correction:
             allowed = max(_UNTRIMMED_URAD, settings.slew_noise)
             self.trim = Trim(self._axis, table.speed_urad_s, allowed, self._period)
         self._tidying = 0
-        if not self._law.by_sway:
+        if not self.law.by_sway:
             # What the plan leaves of the swing is unseen, and comes on top of the correction's.
             self._still, self._tidying = self._still // 2, self._period * _TIDYING_TAIL // 10
         self._timing = self._period // _TIMING_PARTS
         self._patience = self._period * (_MOVE_PATIENCE if self._plan else _CALM_PATIENCE) // 10
         swinging = swing > self._at_start // 2
         blown = clamp(_FREE_GUSTS * load.gusts, self._at_start // 2, self._at_start)
-        waits = swinging and load.swing_across > blown
-        self._lead = self._period * _LONGEST_LEAD // 10 if waits and self._plan else 0
+        waits = swinging and load.swing_in(self._direction) > blown
+        self.lead = self._period * _LONGEST_LEAD // 10 if waits and self._plan else 0
         tail = _LONG_TAIL if swinging or not self._plan else _SHORT_TAIL
         self._spare = self._period * (_LONG_TAIL - tail) // 10
         planned = self._plan.remaining if self._plan else 0
         self._tail = self._period * tail // 10
-        self.remaining = self._lead + planned + self._tail
+        self.remaining = self.lead + planned + self._tail
 
     def next(self) -> int:
         while self._due:
             self.work()
         self._due, axis = _JUDGE, self._axis
         gate, self._sway = axis.gate, self._readings.tangential
-        cure = self._law.next(gate.as_commands.of(axis.feedback.position - self._start), self._sway)
-        x, most = self._law.x, self._most_bias
+        cure = self.law.next(gate.as_commands.of(axis.feedback.position - self._start), self._sway)
+        x, most = self.law.x, self._most_bias
         bias = x[BIAS]
         gate.bias = x[BIAS] = most if bias > most else -most if bias < -most else bias
         self.remaining -= 1
         most = self._most
-        if self._lead:
-            self._lead -= 1
+        if self.lead:
+            self.lead -= 1
         elif self._plan and self._plan.remaining:
             self._planned = self._plan.next()
             self.remaining = self._plan.remaining + self._tail
@@ -145,7 +148,7 @@ class Correction:
             hindered, hoisting = 0, True
         if hoisting:
             # The gains are for another rope, so the sway is left alone, and the boom only lands.
-            self._law.deaf = True
+            self.law.deaf = True
         if self._too_far or (self._failed and not self._landing):
             gate.halt(CORRECTION)
         elif hindered or (self._failed and not hoisting):
@@ -163,7 +166,7 @@ class Correction:
         if due == _JUDGE:
             self._judge()
         else:
-            self._law.predict(self._planned, self._applied)
+            self.law.predict(self._planned, self._applied)
         self._due = due - 1
         return True
 
@@ -181,13 +184,13 @@ class Correction:
 
     def _judge(self) -> None:
         """Whether the plan may begin, the correction may end, or it has failed."""
-        law, swing = self._law, self._law.swing(0)
+        law, swing = self.law, self.law.swing(0)
         if not self._ticks:
             self._load.gusts -= self._load.gusts // _FORGETTING_PARTS
         self._ticks += 1
-        if self._lead:
+        if self.lead:
             if 2 * swing < self._swing and 2 * self._ticks > self._period:
-                self._lead = 0
+                self.lead = 0
             self._watch_sensor(swing)
         elif self._plan and not self._landing:
             self._growth = self._move_growth
@@ -203,7 +206,7 @@ class Correction:
 
     def _after_plan(self, swing: int) -> None:
         """Decide whether to go on."""
-        law, x = self._law, self._law.x
+        law, x = self.law, self.law.x
         if self._plan:
             self._plan = None
             if law.by_sway and not law.deaf:
@@ -228,7 +231,7 @@ class Correction:
 
     def _watch_gain(self, swing: int) -> None:
         """Gusts start a new swing as quickly as it is taken out. Then the boom only has to land."""
-        law, load, least = self._law, self._load, self._least
+        law, load, least = self.law, self._load, self._least
         self._stalled += 1
         if self._ticks <= self._patience or not least or swing < least - least // _GAIN_PARTS:
             self._least, self._stalled = swing, 0
@@ -251,8 +254,8 @@ class Correction:
     def _grows(self, swing: int) -> bool:
         """A swing at a wrong period shows only in the observer's miss. Under a flipped sensor,
         what no command explains grows twice as quickly as the swing."""
-        law, most = self._law, self._most_swing()
-        self._miss += abs(law.x[SWAY_MISS]) - self._miss >> 2
+        law, most = self.law, self._most_swing()
+        self._miss += law.miss() - self._miss >> 2
         if swing > most or self._miss > most:
             return True
         blown = _FREE_GUSTS * self._load.gusts

@@ -62,9 +62,9 @@ class Jog:
         self._target: int | None = None
         # Setting a new attribute in a motion could allocate.
         self._stop: Stopping = None  # type: ignore[assignment]
-        self._joined = self._ending = self._rope_due = self.creeps = False
+        self._joined = self.ending = self._rope_due = self.creeps = False
         self._barred = self._goes_on = self._backward = self.taken = False
-        self._wanted = self._unsteered_ms = self._heading = self.remaining = 0
+        self.wanted = self._unsteered_ms = self._heading = self.remaining = 0
         self._minds = self._moving_ticks = self._one_way = self._lead = self._landing_ticks = 0
 
     def prepare(
@@ -92,6 +92,11 @@ class Jog:
     def period_ms(self) -> int:
         return self._shaper.period_ms
 
+    @property
+    def ramp(self) -> int:
+        """The speed that its taps are on their way to."""
+        return self._shaper.ramp if self._joined else 0
+
     def reaches(self, target: int) -> bool:
         return self._settings.endless or self._low <= target <= self._high
 
@@ -115,18 +120,18 @@ class Jog:
         self._joined = self._joined and not stop.active and self.remaining > 0
         self._goes_on = target is not None and target == stop.target
         self._stop, self._target, self._minds = stop, target, minds
-        self._ending, self.remaining = False, 1
+        self.ending, self.remaining = False, 1
         self._one_way = self._lead = 0
         self._landing_ticks = _LANDING_PERIODS * self.period_ms // TICK_MS
         self.steer(0)
 
     def steer(self, speed: int) -> None:
         """Unless it is zero, this must be repeated within the heartbeat."""
-        self._wanted, self._unsteered_ms = speed, 0
+        self.wanted, self._unsteered_ms = speed, 0
 
     def wind_down(self) -> None:
         """Stop through the shaper, for as long as that does not speed up."""
-        self._target, self._wanted, self._ending = None, 0, True
+        self._target, self.wanted, self.ending = None, 0, True
         self._shaper.owed = 0
         self._gate.expect_stop()
 
@@ -141,9 +146,9 @@ class Jog:
     def next(self) -> int:
         gate, stop = self._gate, self._stop
         self._unsteered_ms += TICK_MS
-        if self._wanted and self._unsteered_ms > self._settings.heartbeat_ms:
+        if self.wanted and self._unsteered_ms > self._settings.heartbeat_ms:
             gate.halt(HEARTBEAT)
-        self._rope_due, wanted = True, self._wanted
+        self._rope_due, wanted = True, self.wanted
         if self._target is None:
             # A position that comes back does not speed up a stick that is being held.
             blind = self._minds == DRIVE and (gate.doubted or not gate.has_position)
@@ -165,19 +170,19 @@ class Jog:
         if gate.curbed or ((gate.switched or gate.forbidden) and self._holds_too_much()):
             self._joined = False
         taken, self.taken = self.taken, False
-        if not (self._joined or self._ending):
+        if not (self._joined or self.ending):
             self._join()
             if taken and self._joined:
                 # Joining another motion is work enough for one tick, so the speed is held in it.
                 return self._passed(gate.command, self._shaper.speed)
         if self._joined:
             before, command = gate.command, self._shaped()
-            if not self._ending or min(before, 0) <= command <= max(before, 0):
+            if not self.ending or min(before, 0) <= command <= max(before, 0):
                 return command
             self._joined = False
         stop.begin(0)
         command = stop.next()
-        self.remaining = int(command != 0 or not self._ending)
+        self.remaining = int(command != 0 or not self.ending)
         return command
 
     def work(self) -> bool:
@@ -206,7 +211,7 @@ class Jog:
         gate, step, top = self._gate, self._step, self.top
         if self.creeps:
             top = min(top, self._settings.creep)
-        if not self._ending:
+        if not self.ending:
             self._go_on()
         self._joined, before = False, gate.command
         sign = -1 if wanted < 0 else 1
@@ -215,7 +220,7 @@ class Jog:
             gate.turn_about()
             wanted = 0
         command = gate.inside_travel(clamp(self._capped(wanted, top), before - step, before + step))
-        self.remaining = int(bool(command or self._wanted))
+        self.remaining = int(bool(command or self.wanted))
         return command
 
     def _is_barred(self) -> bool:
@@ -223,7 +228,7 @@ class Jog:
         command = self._gate.command
         if not self._gate.cap(command, self._minds):
             self._barred = True
-        elif self._wanted and (self._wanted < 0) == (command < 0):
+        elif self.wanted and (self.wanted < 0) == (command < 0):
             self._barred = False
         self._barred = self._barred and bool(command)
         return self._barred
@@ -277,12 +282,12 @@ class Jog:
             top = abs(before)
         if damper.ticks_left:
             # Once the ramp has reached a target, it could make up for the damper only by reversing.
-            ends = self._ending or (self._goes_on and not shaper.ramp)
+            ends = self.ending or (self._goes_on and not shaper.ramp)
             wanted = self._capped(shaped + damper.wanted(shaped, ends), top)
         if not (-top <= wanted <= top and -step <= wanted - before <= step):
             wanted = clamp(clamp(wanted, -top, top), before - step, before + step)
         command = self._passed(wanted, shaped)
-        self.remaining = 1 if command or shaper.ramp or shaper.ticks_left or self._wanted else 0
+        self.remaining = 1 if command or shaper.ramp or shaper.ticks_left or self.wanted else 0
         return command
 
     def _passed(self, wanted: int, shaped: int) -> int:
@@ -302,7 +307,7 @@ class Jog:
     def _change(self) -> int:
         """Of the ramp in this tick. It rests for a tick where it reverses."""
         gate, shaper, target = self._gate, self._shaper, self._target
-        ramp, wanted, way = shaper.ramp, self._capped(self._wanted, self.top), 0
+        ramp, wanted, way = shaper.ramp, self._capped(self.wanted, self.top), 0
         if target is not None:
             way = self._way_to(target)
             least = gate.margin // 2 if self._settings.correct_slew else _LEAST_WAY_URAD

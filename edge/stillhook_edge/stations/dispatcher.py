@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from stillhook_edge.controller import Controller
+    from stillhook_edge.lane import Lane
     from stillhook_edge.stations.hints import Attended
 
 
@@ -58,24 +59,29 @@ class Dispatcher:
         """What the authority says to this request now. Nothing is changed or allocated."""
         controller, jog, changes = self.controller, self.controller.jog, authority.FIXED
         if jog:
-            aims = jog.has_sheet and not controller.recording
+            aims = jog.has_sheet and controller.redirects and not controller.recording
             changes = authority.TO_ANY if aims else authority.TO_JOG
         owner = controller.owner if controller.driven else protocol.NOBODY
         return authority.decide(
             source, request, self._phase(source), owner, controller.stopper, changes, self.manual
         )
 
-    def ask(self, source: int, request: int, target: int = 0, sign: int = 0) -> int:
+    def ask(
+        self, source: int, request: int, target: int = 0, sign: int = 0, lane: "Lane | None" = None
+    ) -> int:
         """Decide, and carry out a takeover or the stop that must come first.
 
-        `sign` is the way round to the target of an endless crane, or 0 for the shorter.
+        `sign` is the way round to the target of an endless crane, or 0 for the shorter. `lane` is
+        that of the axis to jog, by default the slew's.
         """
-        controller, jog = self.controller, self.controller.jog
+        controller = self.controller
+        lane = lane or controller
+        jog = lane.jog
         answer, aimed = self.decide(source, request), request == protocol.REDIRECT
         if answer == authority.STOP_FIRST and controller.state == protocol.MOVING:
             controller.wind_down(False, source)
         elif jog and answer == authority.TAKE_OVER:
-            axis, minds = controller.slew, needs_of(source)
+            axis, minds = lane.axis, needs_of(source)
             # Only after a plan is the sway known to be within its limit.
             if aimed and controller.state == protocol.MOVING and not controller.jogging:
                 minds = min(axis.gate.minds, SWAY)

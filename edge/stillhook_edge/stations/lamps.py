@@ -19,7 +19,7 @@ class Lamps:
     """
 
     def __init__(self, machine: "Any", cab: "list[Station]", values: "dict[str, Any]") -> None:
-        self._cab, self._lit = cab, True
+        self.cab, self._lit = cab, True
         self._pins = [
             machine.Pin(values[key], machine.Pin.OUT) if key in values else None
             for key in ("ready_pin", "moving_pin", "at_target_pin", "fault_pin")
@@ -31,15 +31,15 @@ class Lamps:
     def serve(self, elapsed_ms: int) -> bool:
         if self._lit:
             return False
-        panel, refused, self._lit = self._cab[-1], False, True
+        panel, refused, self._lit = self.cab[-1], False, True
         controller = panel.controller
-        for station in self._cab:
+        for station in self.cab:
             refused = refused or (station.result != TAKEN and station.result != WAITING)
         blink = controller.journal.uptime // _BLINK_TICKS & 1
         self._show(0, blink if refused else panel.ready)
         self._show(1, controller.in_motion)
         self._show(2, not refused and panel.at_target)
-        self._show(3, bool(controller.fault) or (blink and not controller.slew.gate.has_position))
+        self._show(3, bool(controller.fault) or (blink and not controller.watches_travel))
         return True
 
     def _show(self, index: int, level: int) -> None:

@@ -19,8 +19,9 @@ class Panel(Station):
 
     def __init__(self, machine: "Any", dispatcher: "Dispatcher", values: "dict[str, Any]") -> None:
         super().__init__(dispatcher)
-        self._targets: list[int] = [target for _, target in values["targets"]]
-        pins = [pin for pin, _ in values["targets"]]
+        # Each is a pin and a slew, and may have a radius.
+        self._targets: list[list[int]] = values["targets"]
+        pins = [target[0] for target in self._targets]
         pins += [values["reset_pin"]] if "reset_pin" in values else []
         self._buttons = [input_pin(machine, pin) for pin in pins]
         self._pressed, self._armed = -1, False
@@ -38,12 +39,14 @@ class Panel(Station):
             if self.commands and controller.driven:
                 controller.stop(False, self.rank)
             elif self.commands:
-                controller.trim = None
+                controller.leave_untrimmed()
             self._armed = not pressed or (self._armed and not self._pressed)
         elif pressed == 1 << index and self._armed:
             self._armed = False
             if index < len(self._targets):
-                self.ask(protocol.REDIRECT, self._targets[index])
+                target = self._targets[index]
+                self.radius = target[2] if len(target) > 2 else None
+                self.ask(protocol.REDIRECT, target[1])
             else:
                 self.ask(protocol.RESET)
         self._pressed = pressed

@@ -38,15 +38,19 @@ class Plc(Station):
     """A bit acts when it rises. After a restart or a silence, the first word starts nothing."""
 
     rank = protocol.PLC
+    _registers, _writable = REGISTERS, WRITABLE
 
     def __init__(self, dispatcher: "Dispatcher", port: "Port", values: "dict[str, Any]") -> None:
         super().__init__(dispatcher)
-        self._words = array("H", bytes(2 * REGISTERS))
-        self._server = ModbusServer(port, values, self._words, WRITABLE, self)
+        self._words = array("H", bytes(2 * self._registers))
+        self._server = ModbusServer(port, values, self._words, self._writable, self)
         self._to_urad, self._to_mdeg = Ratio(11_397, 653), Ratio(653, 11_397)
         self._levels = self._beat = self._inhibits = 0
         self._silent_ms = self._inhibits_ms = NEVER_MS
         self._jogs = self._in_step = False
+        # The bits that start nothing by themselves.
+        self._passive = NO_FORWARD | NO_BACKWARD
+        self._passive |= (_GO_FORWARD | _GO_BACKWARD) * self.controller.settings.endless
 
     def answer(self, elapsed_ms: int) -> bool:
         """A step towards the answer that the PLC waits for. True if there was one."""
@@ -79,7 +83,7 @@ class Plc(Station):
                 self.refuse(answer)
         self._jogs = self._jogs and not self.refusal
         if self._jogs:
-            self.steer(clamp(_signed(self._words[SPEED]), -FULL_STICK, FULL_STICK))
+            self.steer(clamp(signed(self._words[SPEED]), -FULL_STICK, FULL_STICK))
         elif self.order or self._barred or controller.owner == self.rank:
             self.steer(0)
 
@@ -91,14 +95,12 @@ class Plc(Station):
         self.rope_mm = self._long(ROPE) or None
         if first != COMMAND:
             return
-        inhibits = words[COMMAND] // NO_FORWARD & _BOTH_WAYS
+        inhibits = self._asked_inhibits()
         # A PLC that only inhibits needs no heartbeat: its writes show that it is there.
         if inhibits & ~self._inhibits or self._silent_ms >= NEVER_MS:
             self._inhibits_ms = 0
-        self._inhibits, word = inhibits, words[COMMAND] & ~(NO_FORWARD | NO_BACKWARD)
+        self._inhibits, word = inhibits, words[COMMAND] & ~self._passive
         self._inhibit()
-        if self.controller.settings.endless:
-            word &= ~(_GO_FORWARD | _GO_BACKWARD)
         risen, in_step = word & ~self._levels, self._in_step
         self._levels, self._in_step = word, True
         # A stop that has stood through a silence acts again, but not on an operator in the cab.
@@ -145,9 +147,15 @@ class Plc(Station):
     def _alive(self) -> bool:
         return self._silent_ms <= self.controller.settings.heartbeat_ms
 
+    def _asked_inhibits(self) -> int:
+        """Two bits for each axis."""
+        return self._words[COMMAND] // NO_FORWARD & _BOTH_WAYS
+
     def _inhibit(self) -> None:
-        silent = self._inhibits_ms > self.controller.settings.heartbeat_ms
-        self.controller.slew.gate.forbidden = self._inhibits * (gate.STALE if silent else gate.STOP)
+        silent, inhibits = self._inhibits_ms > self.controller.settings.heartbeat_ms, self._inhibits
+        for axis in self.controller.axes:
+            axis.gate.forbidden = (inhibits & _BOTH_WAYS) * (gate.STALE if silent else gate.STOP)
+            inhibits >>= 2
 
     def _obey(self, risen: int, word: int, in_step: bool) -> None:
         self._jogs, self._barred = False, 0
@@ -184,12 +192,12 @@ class Plc(Station):
 
     def _long(self, at: int) -> int:
         """What is too large for a board's integers becomes a value that nothing accepts."""
-        high = clamp(_signed(self._words[at]), -_LARGEST >> 16, _LARGEST >> 16)
+        high = clamp(signed(self._words[at]), -_LARGEST >> 16, _LARGEST >> 16)
         return high << 16 | self._words[at + 1]
 
     def _put(self, at: int, value: int) -> None:
         self._words[at], self._words[at + 1] = value >> 16 & 0xFFFF, value & 0xFFFF
 
 
-def _signed(word: int) -> int:
+def signed(word: int) -> int:
     return (word ^ 0x8000) - 0x8000

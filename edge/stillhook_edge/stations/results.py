@@ -9,7 +9,7 @@ TAKEN, FIRST_REFUSAL, WAITING, AMBIGUOUS, OUTSIDE_ROPES = 0, 100, 101, 105, 111
 REFUSALS = (
     "refused waiting busy fault stopped ambiguous no_table not_homed outside_grid outside_travel "
     "rope_unknown outside_ropes rope_mismatch not_corrected no_gains absolute_encoder inhibited "
-    "manual"
+    "manual keep_out radius_sensor"
 )
 
 

@@ -11,6 +11,7 @@ from stillhook_shared.refusal import Refusal
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from stillhook_edge.lane import Lane
     from stillhook_edge.stations.dispatcher import Dispatcher
     from stillhook_shared.hints import Steps
 
@@ -24,13 +25,17 @@ class Station:
     """`order` is the kind of request that waits for the crane to rest, or 0.
 
     `refusal` is the result of the latest one, and TAKEN unless that came to nothing. `sign`
-    is the way round that its move is to take on an endless crane, or 0 for the shorter.
+    is the way round that its move is to take on an endless crane, or 0 for the shorter. `radius` is
+    where that move takes a trolley, and `lane` is that of the axis which the station jogs.
     """
 
     rank = NOBODY
 
-    def __init__(self, dispatcher: "Dispatcher") -> None:
+    def __init__(self, dispatcher: "Dispatcher", lane: "Lane | None" = None) -> None:
         self.dispatcher, self.controller = dispatcher, dispatcher.controller
+        self.lane = lane or self.controller
+        self.radius: int | None = None
+        self._reach: int | None = None
         self.order = self.target = self._barred = self._moves = 0
         self._pause = self._prepared = self._aim = self.sign = 0
         self.rope_mm: int | None = None
@@ -66,11 +71,8 @@ class Station:
     @property
     def at_target(self) -> bool:
         """From an arrival until the boom leaves that place."""
-        controller, axis = self.controller, self.controller.slew
-        if self.outcome != protocol.ARRIVED or not (controller.aimed and axis.gate.has_position):
-            return False
-        miss = abs(axis.standstill.position - controller.target)
-        return miss <= axis.settings.arrival + axis.gate.margin
+        controller = self.controller
+        return self.outcome == protocol.ARRIVED and controller.aimed and controller.is_on_target()
 
     def tick(self) -> None:
         """Read the station, and act on it. This must not allocate."""
@@ -79,7 +81,8 @@ class Station:
         """One step of the waiting order. If that is withdrawn meanwhile, nothing starts."""
         dispatcher = self.dispatcher
         if self._steps:
-            if self.order == self._prepared and self.target == self._aim:
+            same = self.target == self._aim and self.radius == self._reach
+            if same and self.order == self._prepared:
                 for _ in self._steps:
                     return True
             self._steps, dispatcher.preparing = None, NOBODY
@@ -88,7 +91,7 @@ class Station:
             return False
         if 0 < self._pause - self.controller.journal.uptime <= _RETRY_TICKS:
             return False
-        self._aim = self.target
+        self._aim, self._reach = self.target, self.radius
         self._steps, self._prepared, dispatcher.preparing = self._carry_out(), self.order, self.rank
         return True
 
@@ -113,7 +116,7 @@ class Station:
         if (aims and not self._may_aim) or (order == JOG and not self.rope_is_plausible):
             self.refuse(OUTSIDE_ROPES)
             return
-        answer = self.dispatcher.ask(self.rank, order, target, self.sign)
+        answer = self.dispatcher.ask(self.rank, order, target, self.sign, self.lane)
         self.refuse(max(answer, TAKEN))
         if answer <= TAKEN and answer != authority.TAKE_OVER:
             self.order, self.target = order, target
@@ -130,22 +133,22 @@ class Station:
 
         Once an inhibit has barred a direction, it counts again only after `share` has left it.
         """
-        controller, sign = self.controller, (share > 0) - (share < 0)
+        controller, lane, sign = self.controller, self.lane, (share > 0) - (share < 0)
         if sign != self._barred:
-            free = not sign or controller.slew.gate.cap(sign, needs_of(self.rank))
+            free = not sign or lane.axis.gate.cap(sign, needs_of(self.rank))
             self._barred = 0 if free else sign
-        if not (controller.owner == self.rank and controller.steered):
+        if not (controller.owner == self.rank and lane.steered):
             # Even where it may not go, the stick takes the crane from another source.
             takes = self._barred and self.rank == STICK != controller.owner and controller.driven
             if takes or (sign and not self._barred):
                 self.ask(JOG)
             elif self.order == JOG:
                 self.order = 0
-            if not (sign and controller.owner == self.rank and controller.steered):
+            if not (sign and controller.owner == self.rank and lane.steered):
                 return
-        jog = controller.jog
+        jog = lane.jog
         if self._barred:
-            controller.wind_down(False, self.rank)
+            controller.let_go(lane, self.rank)
         elif jog:
             jog.steer((jog.top >> _SPARE_BITS) * share // (protocol.FULL_STICK >> _SPARE_BITS))
 
@@ -164,13 +167,15 @@ class Station:
         try:
             self.dispatcher.require(self.rank, order)
             if order == JOG:
-                yield from orders.jog(0, self.rope_mm, self.rank, needs_of(self.rank))
+                yield from orders.jog(0, self.rope_mm, self.rank, needs_of(self.rank), self.lane)
             elif order == REDIRECT:
-                yield from orders.move(self.target, self.rope_mm, 0, 0, self.rank, self.sign)
+                yield from orders.move(
+                    self.target, self.rope_mm, 0, 0, self.rank, self.sign, self.radius
+                )
             elif order == CALM:
                 yield from orders.calm(self.rope_mm, self.rank)
             elif order == HOME:
-                controller.home(self.target)
+                self.lane.home(self.target)
             else:
                 controller.reset()
             self.order = 0

@@ -21,8 +21,10 @@ _INHIBITS = {
 class Switches:
     """A broken wire reads low, which inhibits, selects manual, and leaves the shaping on."""
 
-    def __init__(self, machine: "Any", dispatcher: "Dispatcher", values: "dict[str, Any]") -> None:
-        self._dispatcher, self._axis = dispatcher, dispatcher.controller.slew
+    def __init__(
+        self, machine: "Any", dispatcher: "Dispatcher", values: "dict[str, Any]", axis: int = 0
+    ) -> None:
+        self._dispatcher, self._axis = dispatcher, dispatcher.controller.axes[axis]
         self._inhibits = [
             (input_pin(machine, values[key]), bit)
             for key, bit in _INHIBITS.items()
@@ -68,6 +70,5 @@ class Switches:
             heard = axis.feedback.age_ms <= axis.settings.feedback_timeout_ms
             agrees = measured >= self._before if forward else measured <= self._before
             if not axis.feedback.homed and heard and axis.gate.command and agrees:
-                edge = self._edges[forward != bool(level)]
-                axis.home(edge, self._crossed)
-                self._dispatcher.controller.journal.add(protocol.HOMED, 0, edge)
+                axis.home(self._edges[forward != bool(level)], self._crossed)
+                self._dispatcher.controller.note_homed()

@@ -64,10 +64,17 @@ class Slot:
                 "wrong_crane",
                 "the table is for '%s' and this is '%s'" % (table.crane, settings.crane),
             )
-        for name, asked, allowed in (
+        limits = [
             ("speed in urad/s", table.speed_urad_s, settings.speed),
             ("acceleration in urad/s2", table.acceleration_urad_s2, settings.acceleration),
-        ):
+        ]
+        if settings.trolley:
+            from stillhook_shared import places
+
+            limits += yield from places.open_trolley(
+                table, settings.trolley.speed, settings.trolley.acceleration
+            )
+        for name, asked, allowed in limits:
             if asked > allowed:
                 raise Refusal(
                     "beyond_limits",

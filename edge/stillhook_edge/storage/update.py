@@ -127,6 +127,10 @@ class Update:
                 raise Refusal("bad_signature", "the table is not signed with this board's key")
             if is_new:
                 yield from check_profiles(slot.table)
+            if is_new and slot.table.trolley:
+                from stillhook_shared.places import check_trolley
+
+                yield from check_trolley(slot.table)
             yield
             store.switch(slot, store.active)
         finally:

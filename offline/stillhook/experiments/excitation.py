@@ -125,6 +125,29 @@ def require_playable(config: Config, velocity: Array, start: float, name: str) -
             )
 
 
+def require_trolley_playable(config: Config, commands: Array, start_m: float, name: str) -> None:
+    try:
+        require_playable(config.of_trolley, commands / UNIT_M, start_m / UNIT_M, name)
+    except ConfigError:
+        raise ConfigError(
+            f"{name} would break a limit of [trolley], or swing the load too far; design new inputs "
+            "with stillhook excite"
+        ) from None
+
+
+def require_clear_of_zones(config: Config, slew: Array, radius: Array, name: str) -> None:
+    """By the tip's own path. The controller also keeps room for the sway, and for a stop."""
+    for zone in config.controller.keep_out:
+        past = np.degrees(slew) - zone.from_deg
+        past = past % 360 if config.grid.endless else past
+        inside = (past >= 0) & (past <= zone.to_deg - zone.from_deg)
+        if (inside & (radius >= zone.from_m) & (radius <= zone.to_m)).any():
+            raise ConfigError(
+                f"{name} would take the hook into the zone {zone.name!r}; design new inputs with a "
+                "[grid] that is clear of it"
+            )
+
+
 def _largest_scale(slew: Array, config: Config, room: float, share: float) -> float:
     """The factor that takes this motion to the first of its limits."""
     limits = config.limits

@@ -67,3 +67,11 @@ def _radii(lifts: Sequence[Mapping[str, float | None]], twists: bool, smaller: b
             "holds for a trolley; luffing changes the jib itself, so record such radii"
         )
     return f"Up to {largest}; further out it sways more. A smaller radius is covered: {why}."
+
+
+def covers_radii(from_m: float, to_m: float, **_: float) -> dict[str, Any]:
+    """What a trolley changes of `covers`."""
+    radii = (
+        f"{from_m:g} to {to_m:g} m. Moves are verified from every radius that they can start at."
+    )
+    return {"smaller_radius": True, "radii": radii}

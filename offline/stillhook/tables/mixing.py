@@ -7,6 +7,7 @@ import numpy as np
 
 from stillhook.run import Array
 from stillhook.tables.counts import MICRO, Counts
+from stillhook_shared.places import pick_both
 from stillhook_shared.table import Sheet, Table
 from stillhook_shared.table.cursor import Cursor
 from stillhook_shared.table.lookup import ONE, WEIGHT_BITS, pick
@@ -40,3 +41,17 @@ class Mixer:
         cursor = Cursor()
         cursor.open(self._sheet, number)
         return np.array([cursor.next() for _ in range(cursor.ticks)], dtype=np.int64)
+
+
+class BothMixer:
+    """The same for one sheet of the slew's table and of the trolley's."""
+
+    def __init__(self, tables: Sequence[Table], index: int) -> None:
+        self._sheets = [table.sheets[index] for table in tables]
+        self._mixers = [Mixer(*each) for each in zip(tables, self._sheets, strict=True)]
+
+    def play(self, ways: tuple[int, int]) -> Array:
+        """A row for each axis, in its own unit. The ways are in millionths of that."""
+        parts = pick_both(self._sheets[0], self._sheets[1], *ways)
+        rows = [mixer.mix(parts, way < 0) for mixer, way in zip(self._mixers, ways, strict=True)]
+        return np.array([np.pad(row, (0, max(map(len, rows)) - len(row))) for row in rows])

@@ -7,15 +7,14 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from stillhook.parallel.workers import Workers
-from stillhook.run import Array
 from stillhook.tables.counts import MICRO
 from stillhook.tables.drive import as_made
-from stillhook.tables.mixing import Mixer
+from stillhook.tables.mixing import BothMixer
 from stillhook.tables.places import Axis, Ways
 from stillhook.tables.verification import ROUNDING_RESERVE, allowances, command_figures
 from stillhook.tables.writing import SheetPlan
 from stillhook.world.spread.two_axes import TwoAxes
-from stillhook_shared.places import UNIT_M, pick_both
+from stillhook_shared.places import UNIT_M
 from stillhook_shared.table import Table
 
 Figures = dict[str, float]
@@ -37,18 +36,11 @@ class Player:
 
     def __init__(self, tables: Sequence[Table], crane: TwoAxes, index: int = 0) -> None:
         self._tables, self._crane = tables, crane
-        self._sheets = [table.sheets[index] for table in tables]
-        self._mixers = [Mixer(*each) for each in zip(tables, self._sheets, strict=True)]
-
-    def commands(self, ways: Ways) -> Array:
-        """A row for each axis, in its own unit."""
-        parts = pick_both(self._sheets[0], self._sheets[1], *ways)
-        rows = [mixer.mix(parts, way < 0) for mixer, way in zip(self._mixers, ways, strict=True)]
-        return np.array([np.pad(row, (0, max(map(len, rows)) - len(row))) for row in rows])
+        self._mixer = BothMixer(tables, index)
 
     def measure(self, ways: Ways) -> Figures:
         """Each figure under the name of its limit."""
-        crane, commands = self._crane, self.commands(ways)
+        crane, commands = self._crane, self._mixer.play(ways)
         ticks, made, figures = commands.shape[1], [], []
         after = crane.samples(ticks).stop - ticks
         drives = crane.slew.model.drive, crane.trolley.drive

@@ -14,11 +14,13 @@ import numpy as np
 
 from stillhook.errors import TableError
 from stillhook.files import read_bytes, refuse_overwrite, write_columns
-from stillhook.run import TICK_S, Array, slew_before
+from stillhook.run import POSITION_OF, TICK_S, Array, slew_before
 from stillhook.tables.counts import MICRO, micro
+from stillhook.tables.mixing import BothMixer
 from stillhook.tables.units import millimetres, sign_of
 from stillhook_shared.blend import Blend
 from stillhook_shared.curve import TOP, Output
+from stillhook_shared.places import UNIT_M, check_trolley, read_trolley
 from stillhook_shared.refusal import Refusal
 from stillhook_shared.table import Sheet, Table, finish
 from stillhook_shared.table.integrity import check_digest, check_profiles
@@ -27,22 +29,65 @@ from stillhook_shared.turning import way_round
 
 if TYPE_CHECKING:
     from stillhook.world.spread.envelope import Envelope
+    from stillhook.world.spread.two_axes import TwoAxes
 
 MAX_TABLE_BYTES = 64 * 2**20
 _SAME_PLACE_URAD = 2
 
 
 class StoredTable:
-    """A table file, checked whole."""
+    """A table file, checked whole. `trolley` is the table of its trolley, if it has one."""
 
-    def __init__(self, path: str | Path) -> None:
+    def __init__(self, path: str | Path, data: bytes | None = None) -> None:
         self.path = Path(path)
-        self.data = read_bytes(self.path, MAX_TABLE_BYTES, TableError)
+        self.data = data or read_bytes(self.path, MAX_TABLE_BYTES, TableError)
         with self._explained():
             file = io.BytesIO(self.data)
             finish(check_digest(file))
             self.table = Table(file)
             finish(check_profiles(self.table))
+            finish(read_trolley(self.table))
+            finish(check_trolley(self.table))
+        at, size = self.table.parts.get("trolley", (0, 0)) if data is None else (0, 0)
+        self.trolley = StoredTable(path, self.data[at : at + size]) if size else None
+
+    def both(self, way: float, start_m: float, target_m: float, sheet: int = 0) -> Array:
+        """The rows of slew and trolley in rad/s and m/s, for a way in rad and two radii."""
+        if not self.trolley:
+            raise TableError(
+                f"{self.path} has no moves of a trolley; leave out the radii, or add [trolley], "
+                "record and build again"
+            )
+        tables = self.table, self.trolley.table
+        low, high = (UNIT_M * end / MICRO for end in (tables[1].from_urad, tables[1].to_urad))
+        for radius in (start_m, target_m):
+            if not low - 1e-6 <= radius <= high + 1e-6:
+                raise TableError(
+                    f"{self.path}: the radius, {radius:g} m, is outside the trolley's {low:g} to "
+                    f"{high:g} m; stay inside, or build a wider range"
+                )
+        ways = micro(way), micro((target_m - start_m) / UNIT_M)
+        with self._explained():
+            return np.array([[1], [UNIT_M]]) * BothMixer(tables, sheet).play(ways)
+
+    def both_sent(self, planned: Array) -> Array:
+        """The same as the drives get them, with their curves undone."""
+        assert self.trolley
+        trolley = UNIT_M * as_sent(planned[1] / UNIT_M, self.trolley.table.curve)
+        return np.array([as_sent(planned[0], self.table.curve), trolley])
+
+    def way(self, start: float, target: float, way: str = "shorter") -> float:
+        """How far a move slews. Refuses angles that the table does not hold."""
+        first, last = self.in_grid(start, target, way)
+        self.commands(first, last)
+        return last - first
+
+    def two_axes(self, sheet: int = 0) -> "TwoAxes":
+        from stillhook.world.spread.two_axes import TwoAxes
+
+        assert self.trolley
+        span = (self.trolley.table.to_urad - self.trolley.table.from_urad) / MICRO
+        return TwoAxes(self.envelope(sheet), self.trolley.envelope(sheet).model, span)
 
     def commands(self, start: float, target: float, sheet: int = 0) -> Array:
         """The commands in rad/s, one per tick, of a move between two angles in rad."""
@@ -106,7 +151,7 @@ class StoredTable:
             ) from None
 
     def _summary(self, content: dict[str, Any]) -> dict[str, Any]:
-        from stillhook.tables.covering import covers
+        from stillhook.tables.covering import covers, covers_radii
 
         table = self.table
         limits = {
@@ -127,7 +172,9 @@ class StoredTable:
             "limits": limits,
             "grid": {"from_deg": low, "to_deg": high, "points": content["grid"]["points"]}
             | ({"endless": True} if content["grid"].get("endless") else {}),
-            "covers": covers(content),
+            **({"trolley": self._trolley_summary()} if self.trolley else {}),
+            "covers": covers(content)
+            | (covers_radii(**self._trolley_summary()) if self.trolley else {}),
             "provenance": content["provenance"],
             "sheets": [
                 {
@@ -146,6 +193,17 @@ class StoredTable:
                 for sheet in [table.sheets[index]]
             ],
         }
+
+    def _trolley_summary(self) -> dict[str, float]:
+        assert self.trolley
+        own = self.trolley.table
+        in_counts = {
+            "from_m": own.from_urad,
+            "to_m": own.to_urad,
+            "speed_m_s": own.speed_urad_s,
+            "acceleration_m_s2": own.acceleration_urad_s2,
+        }
+        return {key: value * UNIT_M / MICRO for key, value in in_counts.items()}
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -200,10 +258,21 @@ def export(
     *,
     rope_m: float | None = None,
     way: str = "shorter",
+    from_radius_m: float | None = None,
+    to_radius_m: float | None = None,
 ) -> Array:
-    """Write a move as CSV, ending on a row at rest, and return its commands."""
+    """Write a move as CSV, ending on a row at rest, and return its commands.
+
+    With radii, the file has the trolley's too, and the result a row of both for each tick.
+    """
     refuse_overwrite(Path(out), [Path(table)])
     stored = StoredTable(table)
+    if from_radius_m is not None and to_radius_m is not None:
+        distance, sheet = stored.way(start, target, way), stored.sheet_for(rope_m)
+        both = stored.both(distance, from_radius_m, to_radius_m, sheet)
+        return _export_both(stored, both, (start, from_radius_m), Path(out))
+    if from_radius_m is not None or to_radius_m is not None:
+        raise TableError("a move of the trolley needs two radii; give its start and its target")
     planned = stored.commands(*stored.in_grid(start, target, way), stored.sheet_for(rope_m))
     commands = as_sent(planned, stored.table.curve)
     velocity = np.append(commands, 0.0)
@@ -211,3 +280,16 @@ def export(
     time = np.arange(len(velocity)) * TICK_S
     write_columns(Path(out), {"time": time, "velocity": velocity, "slew": start + travel})
     return commands
+
+
+def _export_both(
+    stored: StoredTable, planned: Array, starts: tuple[float, float], out: Path
+) -> Array:
+    assert stored.trolley
+    sent, columns = stored.both_sent(planned), {"time": np.arange(planned.shape[1] + 1) * TICK_S}
+    for axis, table in enumerate((stored.table, stored.trolley.table)):
+        command, position = list(POSITION_OF.items())[axis]
+        travel = slew_before(np.append(planned[axis], 0.0)) * table.drive_gain_ppm / MICRO
+        columns |= {command: np.append(sent[axis], 0.0), position: starts[axis] + travel}
+    write_columns(out, columns)
+    return sent.T

@@ -25,6 +25,6 @@ def test_the_range_of_ropes_that_is_offered_fits(monkeypatch, share):
 
 def test_the_runtime_fits_the_room_that_is_left_for_it(tmp_path):
     """In blocks of 4096 bytes: one or more per file, two per folder, two receipts, and ten more."""
-    compile_into(tmp_path)
+    compile_into(tmp_path, trolley=False)
     blocks = [2 if p.is_dir() else p.stat().st_size // 4096 + 1 for p in tmp_path.rglob("*")]
     assert 4096 * (sum(blocks) + 2 + 10) <= size.RUNTIME_BYTES

@@ -6,9 +6,12 @@ from collections.abc import Iterator
 from stillhook.config.controller import ControllerSection, ModbusSection
 from stillhook_edge.devices.modbus import BITS_PER_BYTE, WRITE_MANY, gap_ms
 from stillhook_shared.table import TICK_MS
+from stillhook_tools.board.axes import shares_bus
 
 # A board sees an answer, and the end of the silence after it, this late in all.
 BOARD_MS = 1.5
+# Where two drives share a line, each request may wait this much longer.
+HANDING_OVER_MS = 1.0
 # Where status and rope take turns in a slot of the position, the rope's reading grows this old.
 SHARED_SLOT_TIMEOUT_S = 0.3
 # The longest that a counted position goes unread before it is given up.
@@ -37,9 +40,25 @@ def tick_load(modbus: ModbusSection) -> tuple[float, float]:
 
 def feedback_timeout_s(own: ControllerSection) -> float:
     """Unless it is set, it suits the bus."""
-    if "feedback_timeout_s" in own.model_fields_set or not own.modbus:
+    if "feedback_timeout_s" in own.model_fields_set:
         return own.feedback_timeout_s
-    return max(own.feedback_timeout_s, _least_timeout_s(own.modbus))
+    drives = [each for each in (own.modbus, own.trolley and own.trolley.modbus) if each]
+    lines = [drives] if shares_bus(own) else [[each] for each in drives]
+    return max([own.feedback_timeout_s, *(_least_timeout_s(*line) for line in lines)])
+
+
+def shared_bus_problems(own: ControllerSection, *drives: ModbusSection) -> Iterator[str]:
+    """Two drives on one line take turns, and each needs its write and its read in every tick."""
+    slew, trolley = (sum(tick_load(each)) + 2 * HANDING_OVER_MS for each in drives)
+    if slew + trolley > TICK_MS:
+        yield (
+            f"on one line at {drives[0].baud} baud, the slewing drive takes {slew:.1f} ms and the "
+            f"trolley's {trolley:.1f} ms, which is {slew + trolley:.1f} ms of a {TICK_MS} ms tick; "
+            "raise the baud rate, shorten the drives' reply delays and state them as "
+            "reply_delay_s, or give each drive a UART of its own"
+        )
+    elif feedback_timeout_s(own) < (least := _least_timeout_s(*drives)):
+        yield f"this line has time for one read a drive; set feedback_timeout_s to {least:g} or more"
 
 
 def bus_problems(own: ControllerSection, modbus: ModbusSection, speed: float) -> Iterator[str]:
@@ -100,8 +119,9 @@ def _direction_problems(modbus: ModbusSection) -> Iterator[str]:
         )
 
 
-def _least_timeout_s(modbus: ModbusSection) -> float:
-    write, read = tick_load(modbus)
+def _least_timeout_s(modbus: ModbusSection, *others: ModbusSection) -> float:
+    """`others` are on the same line."""
+    write, read = map(sum, zip(*map(tick_load, (modbus, *others)), strict=True))
     if write + 2 * read <= TICK_MS - 2 * BOARD_MS:
         return 0.0
     both = modbus.status_register is not None and modbus.rope_register is not None

@@ -11,6 +11,7 @@ from stillhook_tools.board.folding import BOARD_PACKAGES, folded
 
 # Types for the workstation, and the start-up file, which goes to the board's root as text.
 _NOT_IMPORTED = ("hints.py", "main.py")
+_OF_A_TROLLEY = ("stillhook_edge/trolley/", "stillhook_shared/places", "stillhook_shared/reach")
 
 
 def source_path(module: str) -> Path:
@@ -41,11 +42,16 @@ def _only_marks_a_package(file: Path) -> bool:
     )
 
 
-def compile_into(folder: Path, names: Iterable[str] = BOARD_PACKAGES) -> None:
-    """Write an `.mpy` file for each module. A traceback names it by its path in `folder`."""
+def compile_into(folder: Path, names: Iterable[str] = BOARD_PACKAGES, trolley: bool = True) -> None:
+    """Write an `.mpy` file for each module. A traceback names it by its path in `folder`.
+
+    Without `trolley`, the modules that only a trolley or a radius sensor needs are left out.
+    """
     import mpy_cross
 
     for place, source in sources(names).items():
+        if not trolley and place.startswith(_OF_A_TROLLEY):
+            continue
         target = (folder / place).with_suffix(".mpy")
         target.parent.mkdir(parents=True, exist_ok=True)
         module = place.removesuffix(".py").removesuffix("/__init__").replace("/", ".")

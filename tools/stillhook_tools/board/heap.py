@@ -30,6 +30,9 @@ _BYTES_BY_SECTION = {
     "brake": 2500,
     "follow_hoist": 1600,
 }
+# A trolley with its drive, and what it adds to each of the slew's features.
+_TROLLEY_BYTES, _RADIUS_BYTES = 30_000, 8000
+_TROLLEY_BYTES_BY_KEY = {"correct_sway": 9000, "plc": 2500, "keep_out": 4500}
 
 
 def needed_bytes(own: ControllerSection) -> int:
@@ -43,6 +46,20 @@ def needed_bytes(own: ControllerSection) -> int:
         + _CORRECTIONS_BYTES * (own.correct_slew or own.correct_sway)
         + _BRAKE_BITS_BYTES * bool(bits)
         + _ANY_STATION_BYTES * bool(stations)
+        + _trolley_bytes(own)
         + sum(size for section, size in _BYTES_BY_SECTION.items() if getattr(own, section))
     )
     return needed + _POOL_BYTES * (needed > _LARGE_BYTES)
+
+
+def _trolley_bytes(own: ControllerSection) -> int:
+    if not own.trolley:
+        return _RADIUS_BYTES * bool(own.radius_sensor)
+    corrected = own.model_copy(update={"correct_sway": own.correct_slew or own.correct_sway})
+    devices = _BYTES_BY_SECTION.keys() & dict(own.trolley).keys()
+    return (
+        _TROLLEY_BYTES
+        + _MODBUS_DRIVE_BYTES * bool(own.trolley.modbus and not own.modbus)
+        + sum(size for key, size in _TROLLEY_BYTES_BY_KEY.items() if getattr(corrected, key))
+        + sum(_BYTES_BY_SECTION[key] for key in devices if getattr(own.trolley, key))
+    )

@@ -72,14 +72,15 @@ def install(config: Config, port: str, *, key: bytes | None = None) -> Installat
     settings = board_settings(config)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        compile_into(folder)
+        compile_into(folder, trolley="trolley" in settings or "radius_sensor" in settings)
         (folder / board.FOLDER).mkdir()
         (folder / board.FOLDER / "settings.json").write_text(json.dumps(settings))
         if key:
             (folder / board.FOLDER / "key.new").write_bytes(key)
         shutil.copyfile(source_path("stillhook_edge.main"), folder / "main.new")
         console.reach(port)
-        found = _suitable_board(config, port, settings["speed_urad_s"] / MICRO)
+        axes = [settings, *filter(None, [settings.get("trolley")])]
+        found = _suitable_board(config, port, *(axis["speed_urad_s"] / MICRO for axis in axes))
         copy = ["fs", "cp", "-r", *sorted(path.name for path in folder.iterdir()), ":.", "+"]
         console.mpremote(port, "exec", _PREPARE, *copy, "exec", _FINISH, folder=folder)
     console.restart(port)
@@ -87,11 +88,11 @@ def install(config: Config, port: str, *, key: bytes | None = None) -> Installat
     return Installation(found, notes, await_runtime(port))
 
 
-def _suitable_board(config: Config, port: str, speed_rad_s: float) -> Board:
+def _suitable_board(config: Config, port: str, *speeds: float) -> Board:
     """Any other board is restarted into the program that it had."""
     try:
         found = probe(port)
-        if problems := list(suitability.problems(found, config.controller, speed_rad_s)):
+        if problems := list(suitability.problems(found, config.controller, *speeds)):
             heading = f"{config.path} does not suit this board ({found}), which is unchanged:"
             raise CraneError("unsuitable_board", "\n  ".join([heading, *problems]))
     except BaseException as refusal:

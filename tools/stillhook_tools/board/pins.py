@@ -5,6 +5,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from stillhook.config.controller import ControllerSection
+from stillhook_tools.board.axes import shares_bus
 from stillhook_tools.board.chips import Chip, Use
 from stillhook_tools.board.probe import Board
 
@@ -23,6 +24,7 @@ _USE_BY_SECTION = {
     "switches": Use.INPUT,
     "sway_sensor": Use.ANALOG,
     "rope_sensor": Use.ANALOG,
+    "radius_sensor": Use.ANALOG,
 }
 
 
@@ -49,7 +51,8 @@ def pin_problems(own: ControllerSection, chip: Chip, offered: Collection[int]) -
 
 def direction_problems(own: ControllerSection, board: Board) -> Iterator[str]:
     """An RS-485 direction pin must fall just after the last byte, which not every board can do."""
-    if not own.modbus or own.modbus.direction_pin is None:
+    drives = own.modbus, own.trolley and own.trolley.modbus
+    if all(not each or each.direction_pin is None for each in drives):
         return
     if board.platform != "rp2":
         yield (
@@ -65,18 +68,28 @@ def direction_problems(own: ControllerSection, board: Board) -> Iterator[str]:
 
 def uarts(own: ControllerSection) -> dict[str, int]:
     sections = {"link": own.link, "modbus": own.modbus, "plc": own.plc}
+    if own.trolley and not shares_bus(own):
+        sections["trolley.modbus"] = own.trolley.modbus
     return {name: section.uart for name, section in sections.items() if section}
 
 
 def signals(own: ControllerSection) -> Iterator[_Signal]:
-    for name, value in own.model_dump(exclude_none=True).items():
+    """What the trolley shares with the slew, a line or a dead-man, counts once."""
+    sections = own.model_dump(exclude_none=True)
+    trolley = sections.pop("trolley", {})
+    trolley.get("stick", {}).pop("dead_man_pin", None)
+    if shares_bus(own):
+        del trolley["modbus"]
+    for name, value in (sections | {f"trolley.{key}": its for key, its in trolley.items()}).items():
         if name.endswith("_pin"):
             yield _Signal(name, value, Use.INPUT)
         elif isinstance(value, dict):
+            usual = _USE_BY_SECTION.get(name.removeprefix("trolley."), Use.OUTPUT)
             for key, pin in value.items():
                 if key.endswith("_pin"):
-                    use = _USE_BY_KEY.get(key) or _USE_BY_SECTION.get(name, Use.OUTPUT)
-                    yield _Signal(f"{name}.{key}", pin, use, value.get("uart"))
+                    yield _Signal(
+                        f"{name}.{key}", pin, _USE_BY_KEY.get(key, usual), value.get("uart")
+                    )
     for target in own.panel.targets if own.panel else ():
         yield _Signal("panel.targets.button_pin", target.button_pin, Use.INPUT)
 

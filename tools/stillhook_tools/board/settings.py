@@ -8,23 +8,28 @@ from typing import Any
 
 from stillhook.config import Config
 from stillhook.config.controller import ControllerSection, ModbusSection
+from stillhook.config.trolley_wiring import TrolleyAxis, in_metres
 from stillhook.errors import ConfigError
 from stillhook.experiments.pendulum import stated_period
 from stillhook.tables.counts import MICRO, micro, micro_limit
 from stillhook_edge import settings
 from stillhook_edge.arithmetic import MAX_DENOMINATOR
 from stillhook_edge.devices.pwm import FULL_DUTY
+from stillhook_shared.places import UNIT_M
 from stillhook_shared.protocol import FULL_STICK
 from stillhook_shared.refusal import Refusal
 from stillhook_shared.table import MAX_ANGLE_URAD
 from stillhook_shared.turning import TURN_URAD
+from stillhook_tools.board.axes import count_size, trolley_config
 from stillhook_tools.board.brake import brake_problems
 from stillhook_tools.board.bus import bus_problems, feedback_timeout_s
 from stillhook_tools.board.pins import signals, uarts
+from stillhook_tools.board.trolley import trolley_problems
 
 SWAY_TRIP_SHARE = 1.5
 SWAY_AT_START_SHARE = 0.25
 CORRECTION_ROOM = {"speed_rad_s": 1.05, "acceleration_rad_s2": 1.1}
+_TROLLEY_ROOM = {key.replace("rad", "m"): share for key, share in CORRECTION_ROOM.items()}
 DRIVE_SILENCE_MS = 500
 MAX_POSITION_URAD = 2**28
 # A count starts afresh after at most this many turns, which still fit a board's integers.
@@ -36,12 +41,14 @@ _COUNTING = {"position_wraps_at", "position_restarts"}
 def limit_settings(
     config: Config, *, has_sway_sensor: bool, has_rope_sensor: bool, needs_homing: bool
 ) -> dict[str, Any]:
-    """All that does not depend on the wiring, checked as the board will check it."""
+    """All that does not depend on the wiring, checked as the board will check it.
+
+    `needs_homing` is said of the slew. A trolley's own wiring tells whether it needs that.
+    """
     own, limits, grid = config.controller, config.limits, config.grid
     low = math.radians(grid.from_deg) - limits.overshoot_rad
     high = math.radians(grid.to_deg) + limits.overshoot_rad
     at_start = max(SWAY_AT_START_SHARE * limits.sway_rad, 2 * limits.residual_sway_rad)
-    longest_rope = max(config.crane.rope_length_m, grid.rope_to_m or 0, *config.patterns_by_rope)
     speed = micro_limit(own.speed_rad_s or limits.speed_rad_s)
     values: dict[str, Any] = {
         "format": settings.FORMAT,
@@ -52,7 +59,7 @@ def limit_settings(
         "travel_max_urad": _angle(own.travel_to_deg, high),
         "following_error_urad": micro(own.following_error_rad),
         "arrival_urad": micro(own.arrival_rad),
-        "swing_period_ms": _ms(stated_period(longest_rope)),
+        "swing_period_ms": _ms(stated_period(_longest_rope(config))),
         "slew_noise_urad": micro(_slew_noise(own)),
         "drive_lag_ms": _ms(own.drive_lag_s),
         "feedback_timeout_ms": _ms(feedback_timeout_s(own)),
@@ -82,6 +89,15 @@ def limit_settings(
         values["slow_urad_s"] = max(round(own.switches.slow_share * speed), 1)
     if has_rope_sensor:
         values["rope_noise_mm"] = round(own.rope_noise_m * 1000)
+    if config.trolley:
+        values["trolley"] = limit_settings(
+            trolley_config(config),
+            has_sway_sensor=has_sway_sensor,
+            has_rope_sensor=has_rope_sensor,
+            needs_homing=False,
+        ) | {"feedback_timeout_ms": values["feedback_timeout_ms"]}
+    if own.keep_out:
+        values["keep_out"] = _zone_settings(config, values["sway_urad"])
     try:
         settings.Settings(values)
     except Refusal as refusal:
@@ -89,6 +105,23 @@ def limit_settings(
             f"a board would refuse these settings: {refusal.detail}; correct [controller]"
         ) from None
     return values
+
+
+def _zone_settings(config: Config, trip_urad: int) -> dict[str, Any]:
+    """A stop may sway the load by twice the limit of a move before that is a fault."""
+    zones = [
+        [zone.name]
+        + [micro(math.radians(degrees)) for degrees in (zone.from_deg, zone.to_deg)]
+        + [micro(metres / UNIT_M) for metres in (zone.from_m, zone.to_m)]
+        for zone in config.controller.keep_out
+    ]
+    rope_mm = math.ceil(1000 * _longest_rope(config) * (1 + config.limits.rope_tolerance))
+    sway = max(trip_urad, micro(2 * config.limits.sway_rad))
+    return {"zones": zones, "sway_urad": sway, "rope_mm": rope_mm}
+
+
+def _longest_rope(config: Config) -> float:
+    return max(config.crane.rope_length_m, config.grid.rope_to_m or 0, *config.patterns_by_rope)
 
 
 def correction_notes(config: Config) -> Iterator[str]:
@@ -102,11 +135,22 @@ def correction_notes(config: Config) -> Iterator[str]:
                 f"set {key} = {enough:.4g} in [controller] if the crane allows it, or lower it in "
                 "[limits]"
             )
+    for key, share in _TROLLEY_ROOM.items() if own.correct_slew or own.correct_sway else ():
+        planned = getattr(config.trolley, key, 0)
+        if (getattr(own.trolley, key, None) or planned) < (enough := share * planned) * (1 - 1e-6):
+            yield (
+                f"the trolley's limits leave a correction too little where a move is at its {key}: "
+                f"set {key} = {enough:.4g} in [controller.trolley] if the crane allows it, or lower "
+                "it in [trolley]"
+            )
 
 
 def with_corrections(config: Config, slew: bool = True, sway: bool = True, **more: Any) -> Config:
     """With the board's limits as far beyond the table's as a correction asks."""
     keys = {key: share * getattr(config.limits, key) for key, share in CORRECTION_ROOM.items()}
+    if config.trolley:
+        room = {key: share * getattr(config.trolley, key) for key, share in _TROLLEY_ROOM.items()}
+        keys["trolley"] = (config.controller.trolley or TrolleyAxis()).model_copy(update=room)
     keys |= {"correct_slew": slew, "correct_sway": sway, **more}
     return config.model_copy(update={"controller": config.controller.model_copy(update=keys)})
 
@@ -118,30 +162,32 @@ def board_settings(config: Config) -> dict[str, Any]:
         config,
         has_sway_sensor=bool(own.sway_sensor),
         has_rope_sensor=bool(own.rope_sensor or (own.modbus and own.modbus.rope_per_m)),
-        needs_homing=bool(own.encoder or (own.modbus and own.modbus.counted)),
+        needs_homing=_counts(own),
     )
     problems = [*_wiring_problems(own, values["speed_urad_s"] / MICRO), *_stray_targets(config)]
+    trolley = trolley_config(config).controller if config.trolley else None
+    if trolley:
+        speed = values["trolley"]["speed_urad_s"] / MICRO
+        problems += map(_of_the_trolley, _axis_problems(trolley, speed, bool(own.radius_sensor)))
+        problems += trolley_problems(config)
     problems += _turn_problems(own.modbus) if config.grid.endless and own.modbus else []
     if problems:
         raise ConfigError(f"{config.path} does not describe a board:\n  " + "\n  ".join(problems))
     values |= {"enable_pin": own.enable_pin, "emergency_pin": own.emergency_pin}
     if own.link:
         values["link"] = own.link.model_dump()
-    if own.modbus:
-        values["modbus"] = modbus_settings(own.modbus)
-    if own.pwm:
-        values["pwm"] = own.pwm.model_dump(exclude_none=True, exclude={"full_duty_rad_s"})
-        values["pwm"]["duty_per_urad_s"] = ratio(FULL_DUTY / (own.pwm.full_duty_rad_s * MICRO))
-    if own.encoder:
-        values["encoder"] = own.encoder.model_dump(exclude={"edges_per_turn"})
-        values["encoder"]["urad_per_count"] = ratio(math.tau * MICRO / own.encoder.edges_per_turn)
+    _add_axis(values, own)
+    if trolley:
+        _add_axis(values["trolley"], trolley)
+        values["trolley"] |= _station_settings(trolley) | {"needs_homing": int(_counts(trolley))}
+    if sensor := own.radius_sensor:
+        span = analog(sensor.radius_pin, 0, (sensor.highest_m - sensor.lowest_m) * MICRO / UNIT_M)
+        values["radius_sensor"] = {"input": span, "lowest": micro(sensor.lowest_m / UNIT_M)}
+        values["radius_sensor"] |= radius_settings(config)
     if config.grid.endless and own.encoder:
         values["encoder"]["cycle"] = _cycle(own.encoder.edges_per_turn)
     elif config.grid.endless and own.modbus and own.modbus.position_per_rad:
         values["modbus"]["cycle"] = _cycle(math.tau * own.modbus.position_per_rad)
-    for key, number in own.brake.model_dump(exclude_none=True).items() if own.brake else ():
-        if not key.endswith("_s"):
-            values["brake" if key.endswith("_pin") else "modbus"][key] = number
     if own.sway_sensor:
         keys = own.sway_sensor.model_dump()
         values["sway_sensor"] = {
@@ -154,6 +200,26 @@ def board_settings(config: Config) -> dict[str, Any]:
         span = analog(rope.rope_pin, 0, (rope.highest_m - rope.lowest_m) * 1000)
         values["rope_sensor"] = {"input": span, "lowest_mm": round(rope.lowest_m * 1000)}
     return values | _station_settings(own)
+
+
+def _add_axis(values: dict[str, Any], own: ControllerSection) -> None:
+    """The drive, the encoder and the brake of one axis."""
+    if own.modbus:
+        values["modbus"] = modbus_settings(own.modbus)
+    if own.pwm:
+        values["pwm"] = own.pwm.model_dump(exclude_none=True, exclude={"full_duty_rad_s"})
+        values["pwm"]["duty_per_urad_s"] = ratio(FULL_DUTY / (own.pwm.full_duty_rad_s * MICRO))
+    if own.encoder:
+        values["encoder"] = own.encoder.model_dump(exclude={"edges_per_turn"})
+        values["encoder"]["urad_per_count"] = ratio(math.tau * MICRO / own.encoder.edges_per_turn)
+    for key, number in own.brake.model_dump(exclude_none=True).items() if own.brake else ():
+        if not key.endswith("_s"):
+            values["brake" if key.endswith("_pin") else "modbus"][key] = number
+
+
+def radius_settings(config: Config) -> dict[str, int]:
+    """A table that was built without a radius sensor is taken to have its gains for this radius."""
+    return {"usual": micro(config.crane.tip_radius / UNIT_M)}
 
 
 def stop_settings(own: ControllerSection) -> dict[str, int]:
@@ -173,7 +239,11 @@ def _station_settings(own: ControllerSection) -> dict[str, Any]:
             values["stick"]["input"] = analog(stick.stick_pin, stick.centre, span)
             values["stick"]["dead_zone"] = round(FULL_STICK * stick.dead_zone)
     if panel := own.panel:
-        targets = [[each.button_pin, micro(math.radians(each.to_deg))] for each in panel.targets]
+        targets = [
+            [each.button_pin, micro(math.radians(each.to_deg))]
+            + ([] if each.to_m is None else [micro(each.to_m / UNIT_M)])
+            for each in panel.targets
+        ]
         values["panel"] = panel.model_dump(exclude_none=True) | {"targets": targets}
     if switches := own.switches:
         keys = switches.model_dump(exclude_none=True)
@@ -238,20 +308,9 @@ def ratio(value: float) -> list[int]:
 def _wiring_problems(own: ControllerSection, speed: float) -> Iterator[str]:
     if own.enable_pin is None or own.emergency_pin is None:
         yield "[controller] needs enable_pin and emergency_pin"
-    if bool(own.modbus) == bool(own.pwm):
-        yield "give one drive: [controller.modbus] or [controller.pwm]"
-    if bool(own.encoder) == bool(own.modbus and own.modbus.position_per_rad):
-        yield "give one source of slew: [controller.encoder] or modbus.position_register"
-    if own.modbus:
-        yield from bus_problems(own, own.modbus, speed)
-    yield from brake_problems(own)
-    if own.pwm and speed > abs(own.pwm.full_duty_rad_s):
-        yield "the speed limit exceeds pwm.full_duty_rad_s; lower it"
+    yield from _axis_problems(own, speed)
     if own.rope_sensor and own.modbus and own.modbus.rope_per_m:
         yield "give one source of rope length: [controller.rope_sensor] or modbus.rope_register"
-    counts = own.encoder or (own.modbus and own.modbus.counted)
-    if own.switches and own.switches.home_pin is not None and not counts:
-        yield "this board reads the slew itself and needs no homing; leave out switches.home_pin"
     for (first, one), (second, other) in combinations(uarts(own).items(), 2):
         if one == other:
             yield f"{first} and {second} share a UART; give each its own"
@@ -260,13 +319,33 @@ def _wiring_problems(own: ControllerSection, speed: float) -> Iterator[str]:
         yield f"pin {pin} is used twice; give each signal its own"
 
 
+def _axis_problems(own: ControllerSection, speed: float, has_sensor: bool = False) -> Iterator[str]:
+    if bool(own.modbus) == bool(own.pwm):
+        yield "give one drive: [controller.modbus] or [controller.pwm]"
+    if bool(own.encoder) + bool(own.modbus and own.modbus.position_per_rad) + has_sensor != 1:
+        yield "give one source of slew: [controller.encoder] or modbus.position_register"
+    if own.modbus:
+        yield from bus_problems(own, own.modbus, speed)
+    yield from brake_problems(own)
+    if own.pwm and speed > abs(own.pwm.full_duty_rad_s):
+        yield "the speed limit exceeds pwm.full_duty_rad_s; lower it"
+    if own.switches and own.switches.home_pin is not None and not _counts(own):
+        yield "this board reads the slew itself and needs no homing; leave out switches.home_pin"
+
+
+def _of_the_trolley(problem: str) -> str:
+    problem = problem.replace("[controller.", "[controller.trolley.")
+    problem = problem.replace("of slew: ", "of the radius: [controller.radius_sensor], ")
+    return "for the trolley, " + in_metres(problem.replace("the slew", "the radius"))
+
+
+def _counts(own: ControllerSection) -> bool:
+    return bool(own.encoder or (own.modbus and own.modbus.counted))
+
+
 def _slew_noise(own: ControllerSection) -> float:
     """Unless it is set, a reading that flickers by one count is noise, and no motion."""
-    count = 0.0
-    if own.encoder:
-        count = math.tau / abs(own.encoder.edges_per_turn)
-    elif own.modbus and own.modbus.position_per_rad:
-        count = 1 / abs(own.modbus.position_per_rad)
+    count = count_size(own)
     is_set = "slew_noise_rad" in own.model_fields_set
     return own.slew_noise_rad if is_set else min(max(own.slew_noise_rad, count / 2), 0.1)
 

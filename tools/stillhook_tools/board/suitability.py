@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from stillhook.config.controller import ControllerSection
 from stillhook_edge.devices.analog import HIGHEST_MV, LOWEST_MV, RANGE_MV
 from stillhook_tools.board.chips import ESP32_C3, Use, chip_of
-from stillhook_tools.board.heap import needed_bytes
+from stillhook_tools.board.heap import PICO_BYTES, needed_bytes
 from stillhook_tools.board.pins import direction_problems, pin_problems, signals
 from stillhook_tools.board.probe import Board
 
@@ -17,8 +17,10 @@ MAX_EDGES_PER_S = 800
 _LOWEST_SHARE, _HIGHEST_SHARE = LOWEST_MV / RANGE_MV, HIGHEST_MV / RANGE_MV
 
 
-def problems(board: Board, own: ControllerSection, speed_rad_s: float) -> Iterator[str]:
-    """Each reason to refuse, with its remedy. `speed_rad_s` is the board's own limit."""
+def problems(
+    board: Board, own: ControllerSection, speed_rad_s: float, trolley_speed: float = 0.0
+) -> Iterator[str]:
+    """Each reason to refuse, with its remedy. The speeds are the board's own limits."""
     if board.version < OLDEST_VERSION:
         yield "its MicroPython is too old; put 1.23 or newer on it"
     elif board.mpy_version != MPY_VERSION:
@@ -34,14 +36,17 @@ def problems(board: Board, own: ControllerSection, speed_rad_s: float) -> Iterat
     if board.heap_bytes is not None and board.heap_bytes < (needed := needed_bytes(own)):
         yield (
             f"its heap has {board.heap_bytes // 1000} kB, and this wiring needs {needed // 1000} "
-            "kB; take a board with more memory, such as a Pico, or leave out the corrections or "
-            "the PLC's port"
+            "kB; take a board with more memory, such as a "
+            f"{'Pico' if needed <= PICO_BYTES else 'Pico 2'}, or leave out the corrections or the "
+            "PLC's port"
         )
     if chip := chip_of(board):
         yield from pin_problems(own, chip, board.pins)
     yield from direction_problems(own, board)
     if own.encoder and not board.has_encoder:
         yield from _counting_problems(board, abs(own.encoder.edges_per_turn), speed_rad_s)
+    if own.trolley and own.trolley.encoder and not board.has_encoder:
+        yield from _trolley_counting_problems(own, speed_rad_s, trolley_speed, board)
     if board.platform == "esp32":
         for axis, zero, _ in _sway_axes(own):
             if not _LOWEST_SHARE < zero < _HIGHEST_SHARE:
@@ -49,7 +54,8 @@ def problems(board: Board, own: ControllerSection, speed_rad_s: float) -> Iterat
                     f"sway_sensor.{axis}_zero: {zero:g} is {zero * RANGE_MV:.0f} mV, and an ESP32 "
                     f"reads {LOWEST_MV} to {HIGHEST_MV} mV; bring the sensor's voltage into that"
                 )
-        if (stick := own.stick) and stick.stick_pin is not None:
+        sticks = own.stick, own.trolley and own.trolley.stick
+        for stick in (each for each in sticks if each and each.stick_pin is not None):
             way = abs(stick.full_forward - stick.centre)
             if not _LOWEST_SHARE < stick.centre - way < stick.centre + way < _HIGHEST_SHARE:
                 yield (
@@ -73,6 +79,8 @@ def notes(board: Board, own: ControllerSection) -> Iterator[str]:
         yield _readable(f"{axis} sway", -zero * span, span, "rad")
     if rope := own.rope_sensor:
         yield _readable("the rope", rope.lowest_m, rope.highest_m - rope.lowest_m, "m")
+    if radius := own.radius_sensor:
+        yield _readable("the radius", radius.lowest_m, radius.highest_m - radius.lowest_m, "m")
 
 
 def _counting_problems(board: Board, edges_per_turn: float, speed_rad_s: float) -> Iterator[str]:
@@ -91,6 +99,23 @@ def _counting_problems(board: Board, edges_per_turn: float, speed_rad_s: float) 
             f"each is an interrupt, takes {MAX_EDGES_PER_S}; use at most "
             f"{math.floor(MAX_EDGES_PER_S / turns_per_s)} edges a turn, a lower speed limit, or a "
             "board with machine.Encoder"
+        )
+
+
+def _trolley_counting_problems(
+    own: ControllerSection, speed_rad_s: float, trolley_speed: float, board: Board
+) -> Iterator[str]:
+    """Both encoders interrupt one processor."""
+    assert own.trolley
+    axes = (own.encoder, speed_rad_s), (own.trolley.encoder, trolley_speed)
+    edges = sum(abs(each.edges_per_turn) * speed / math.tau for each, speed in axes if each)
+    if board.platform == "esp32":
+        yield from _counting_problems(board, 0, 0)
+    elif edges > MAX_EDGES_PER_S:
+        yield (
+            f"trolley.encoder: at full speed the encoders give {math.ceil(edges)} edges a second in "
+            f"all, and this board, where each is an interrupt, takes {MAX_EDGES_PER_S}; use coarser "
+            "encoders, lower speed limits, or a board with machine.Encoder"
         )
 
 

@@ -19,7 +19,7 @@ from stillhook_tools.cli.options import (
     Radius,
     Rope,
     TablePath,
-    Target,
+    ToRadius,
     Way,
     WayRound,
     Yes,
@@ -74,8 +74,9 @@ def rollback(port: Port, baud: Baud = DEFAULT_BAUD, as_json: Json = False) -> No
 
 @app.command()
 def move(
-    target: Target,
     port: Port,
+    target: Annotated[float | None, angle_option("--to", "Where the move ends")] = None,
+    radius: ToRadius = None,
     rope: Rope = None,
     way: Way = WayRound.SHORTER,
     baud: Baud = DEFAULT_BAUD,
@@ -83,13 +84,16 @@ def move(
 ) -> None:
     """Slew to an angle and return at arrival. Ctrl-C stops the crane, and twice stops it now.
 
-    During another move from the link, this gives that move a new target.
+    With --radius, the trolley moves too. During another move from the link, this gives that move a
+    new target.
     """
+    if target is None and radius is None:
+        raise typer.BadParameter("give the target with --to, or with --radius, or both")
     interrupt_on_signals()
     with stillhook_tools.Crane(port, baud) as crane:
         _warn_of_table(crane.status())
         try:
-            show(crane.move(target, rope_m=rope, way=way), as_json, _arrived)
+            show(crane.move(target, rope_m=rope, way=way, radius_m=radius), as_json, _arrived)
         except KeyboardInterrupt:
             raise CraneError("stopped", f"interrupted; {_position(crane.status())}") from None
 
@@ -98,7 +102,7 @@ def move(
 def calm(port: Port, rope: Rope = None, baud: Baud = DEFAULT_BAUD, as_json: Json = False) -> None:
     """Take the swing across the boom out of the load. The boom moves, and returns.
 
-    A swing along the boom cannot be taken out at rest. This needs correct_sway in [controller].
+    A swing along the boom takes a trolley too. This needs correct_sway in [controller].
     """
     interrupt_on_signals()
     with stillhook_tools.Crane(port, baud) as crane:
@@ -154,14 +158,19 @@ def reset(port: Port, baud: Baud = DEFAULT_BAUD, as_json: Json = False) -> None:
 
 @app.command()
 def home(
-    slew: Annotated[float, angle_option("--at", "Where the boom stands")],
     port: Port,
+    slew: Annotated[float | None, angle_option("--at", "Where the boom stands")] = None,
+    radius: Annotated[
+        float | None, typer.Option(metavar="METRES", help="Where the trolley stands.")
+    ] = None,
     baud: Baud = DEFAULT_BAUD,
     as_json: Json = False,
 ) -> None:
-    """Tell a board with a counting encoder where the boom stands."""
+    """Tell a board with a counting encoder where the boom or the trolley stands."""
+    if slew is None and radius is None:
+        raise typer.BadParameter("say where it stands with --at, or with --radius, or both")
     with stillhook_tools.Crane(port, baud) as crane:
-        show(crane.home(slew), as_json, _position)
+        show(crane.home(slew, radius_m=radius), as_json, _position)
 
 
 @app.command()
@@ -241,7 +250,8 @@ def _arrived(report: dict[str, Any]) -> str:
 
 def _calmed(report: dict[str, Any]) -> str:
     left = "the load hangs still" if report["load_still"] else "the load still swings"
-    return f"{_position(report)}; {left}. A swing along the boom cannot be taken out at rest"
+    along = "" if "radius_m" in report else ". A swing along the boom cannot be taken out at rest"
+    return f"{_position(report)}; {left}{along}"
 
 
 def _warn_of_table(report: dict[str, Any]) -> None:
@@ -263,4 +273,8 @@ def _active_table(report: dict[str, Any]) -> str:
 def _position(report: dict[str, Any]) -> str:
     if report["slew_deg"] is None:
         return f"{report['state']} at an unknown slew, so the travel is not watched"
-    return f"{report['state']} at {report['slew_deg']:.2f} degrees"
+    text = f"{report['state']} at {report['slew_deg']:.2f} degrees"
+    if "radius_m" not in report:
+        return text
+    radius = report["radius_m"]
+    return f"{text} and {'an unknown radius' if radius is None else f'{radius:.2f} m'}"

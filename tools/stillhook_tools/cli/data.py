@@ -32,7 +32,7 @@ _VERDICTS = {
 }
 
 OutFolder = Annotated[Path | None, typer.Option("--out", "-o", help="The folder to write into.")]
-Runs = Annotated[int, typer.Option(min=1, max=1000, help="How many runs.")]
+Runs = Annotated[int | None, typer.Option(min=1, max=1000, help="Default: 6, or 9 with a trolley.")]
 Seconds = Annotated[float | None, typer.Option(help="Length of a run; default: suits the rope.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same runs.")]
 Centre = Annotated[float | None, angle_option("--start", "Where runs start (default: mid-grid)")]
@@ -48,7 +48,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 def excite(
     config: ConfigPath,
     out: OutFolder = None,
-    runs: Runs = 6,
+    runs: Runs = None,
     seconds: Seconds = None,
     seed: Seed = 0,
     start: Centre = None,
@@ -68,7 +68,7 @@ def excite(
 def simulate(
     config: ConfigPath,
     out: OutFolder = None,
-    runs: Runs = 6,
+    runs: Runs = None,
     seconds: Seconds = None,
     seed: Seed = 0,
     start: Centre = None,

@@ -14,13 +14,16 @@ from stillhook_tools.cli.keyboard import keyboard
 from stillhook_tools.cli.options import Baud, Port, Rope
 from stillhook_tools.client.crane import MAX_JOG_RAD_S, POLL_S
 from stillhook_tools.client.link import DEFAULT_BAUD
+from stillhook_tools.client.payloads import MAX_TROLLEY_M_S
 
 app = typer.Typer()
 
 # A terminal does not tell when a key is let go. It repeats a held one more often than this.
 HELD_S = 0.2
 SIGNS = {"right": 1, "d": 1, "left": -1, "a": -1}
+TROLLEY_SIGNS = {"up": 1, "w": 1, "down": -1, "s": -1}
 HELP = "hold left or a, right or d to slew; space stops; q or Ctrl-C ends"
+TROLLEY_HELP = "hold up or w to run the trolley out, and down or s to run it in"
 
 
 @app.command()
@@ -36,9 +39,10 @@ def jog(
     """Slew by hand while an arrow key is held, shaped so that the load stays still."""
     interrupt_on_signals()
     with keyboard() as pressed, stillhook_tools.Crane(port, baud) as crane:
-        print(HELP)
+        has_trolley = "radius_m" in crane.status()
+        print(HELP + f"\n{TROLLEY_HELP}" * has_trolley)
         try:
-            _follow(pressed, crane, speed or MAX_JOG_RAD_S, rope)
+            _follow(pressed, crane, speed or MAX_JOG_RAD_S, rope, has_trolley)
         except KeyboardInterrupt:
             _show(_stopped(crane))
         finally:
@@ -50,22 +54,26 @@ def _follow(
     crane: "stillhook_tools.Crane",
     speed: float,
     rope: float | None,
+    has_trolley: bool = False,
 ) -> None:
-    sign, until = 0, 0.0
+    sign, outward, until = 0, 0, 0.0
     while True:
         for key in pressed():
             if key == "q":
                 raise KeyboardInterrupt
             if key == " ":
-                sign = 0
+                sign = outward = 0
                 crane.jog(0)
                 _show(crane.stop())
                 # What was typed meanwhile is no longer meant.
                 pressed()
                 break
-            if key in SIGNS:
-                sign, until = SIGNS[key], time.monotonic() + HELD_S
-        _show(crane.jog(speed * sign * (time.monotonic() < until), rope_m=rope))
+            if key in SIGNS or (has_trolley and key in TROLLEY_SIGNS):
+                sign, outward = SIGNS.get(key, 0), TROLLEY_SIGNS.get(key, 0)
+                until = time.monotonic() + HELD_S
+        held = time.monotonic() < until
+        trolley = MAX_TROLLEY_M_S * outward * held
+        _show(crane.jog(speed * sign * held, rope_m=rope, trolley_m_s=trolley))
         time.sleep(POLL_S)
 
 
@@ -90,5 +98,10 @@ def _show(status: dict[str, Any]) -> None:
         f"{state:8} slew {figure('slew_deg', 2)} deg  {figure('velocity_rad_s', 3)} rad/s  "
         f"sway {figure('tangential_rad', 4)} across {figure('radial_rad', 4)} along"
     )
+    if "radius_m" in status:
+        line = (
+            f"{state:8} slew {figure('slew_deg', 2)} deg  radius {figure('radius_m', 2)} m  "
+            f"sway {figure('tangential_rad', 4)} across {figure('radial_rad', 4)} along"
+        )
     print(f"\r{line:79}", end="")
     sys.stdout.flush()

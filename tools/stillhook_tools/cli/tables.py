@@ -11,6 +11,7 @@ import stillhook_tools
 from stillhook_shared.table import TICKS_PER_S
 from stillhook_tools.cli.options import (
     ConfigPath,
+    FromRadius,
     Jobs,
     Json,
     OutFile,
@@ -19,6 +20,7 @@ from stillhook_tools.cli.options import (
     Start,
     TablePath,
     Target,
+    ToRadius,
     Way,
     WayRound,
 )
@@ -71,10 +73,23 @@ def export(
     out: OutFile,
     rope: Rope = None,
     way: Way = WayRound.SHORTER,
+    from_radius: FromRadius = None,
+    to_radius: ToRadius = None,
     as_json: Json = False,
 ) -> None:
     """Write the commands that the controller would play for a move."""
-    ticks = len(stillhook.export(table, start, target, out, rope_m=rope, way=way))
+    ticks = len(
+        stillhook.export(
+            table,
+            start,
+            target,
+            out,
+            rope_m=rope,
+            way=way,
+            from_radius_m=from_radius,
+            to_radius_m=to_radius,
+        )
+    )
     figures = {"out": out, "ticks": ticks, "duration_s": ticks / TICKS_PER_S}
     show(figures, as_json, "wrote a move of {duration_s:.2f} s to {out}".format_map)
 
@@ -91,8 +106,9 @@ def _table_text(table: dict[str, Any]) -> str:
         *((key, value) for key, value in provenance.items() if key != "notes"),
         *(("note", note) for note in provenance.get("notes", [])),
     ]
+    limits = table["limits"] | {f"trolley_{k}": v for k, v in table.get("trolley", {}).items()}
     worst = [
-        (name, max(sheet["verified"][name] for sheet in sheets), table["limits"].get(name))
+        (name, max(sheet["verified"][name] for sheet in sheets), limits.get(name))
         for name in sheets[0]["verified"]
     ]
     ropes = [{key: value for key, value in sheet.items() if key != "verified"} for sheet in sheets]
@@ -118,6 +134,10 @@ def _demo_text(result: dict[str, Any]) -> str:
         "The same move from a swing of {swing_rad:g} rad".format_map(result),
         records(result["swinging"]),
         proof_text(result["proof"]),
-        "plots: {plot}, {swinging_plot}".format_map(result),
+        "With a trolley, to {to_deg:g} degrees and from {from_m:g} to {to_m:g} m".format_map(
+            result["place"]
+        ),
+        records(result["place"]["moves"]),
+        "plots: {plot}, {swinging_plot}, {place_plot}".format_map(result),
     )
     return "\n\n".join(parts)

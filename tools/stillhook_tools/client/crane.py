@@ -10,22 +10,22 @@ from pathlib import Path
 from typing import Self
 
 from stillhook.errors import CraneError
-from stillhook.tables.units import millimetres, sign_of
+from stillhook.tables.units import sign_of
 from stillhook_shared import protocol
-from stillhook_shared.protocol import RING_TICKS
 from stillhook_shared.table import TICKS_PER_S
-from stillhook_tools.client import reports
+from stillhook_tools.client import payloads, reports
 from stillhook_tools.client.link import DEFAULT_BAUD, Link
 from stillhook_tools.client.names import STATUS_FIELDS
+from stillhook_tools.client.payloads import MAX_JOG_RAD_S as MAX_JOG_RAD_S
 from stillhook_tools.client.reports import Fields, Report
 from stillhook_tools.client.stop_request import StopRequest
+from stillhook_tools.client.streaming import Stream
 
 # Opening the port restarts some boards. The first release then checks its tables in silence.
 CONNECT_S = 8.0
 FLASH_PATIENCE_S = 10.0
 QUICK_S = 0.3
 POLL_S = 0.05
-MAX_JOG_RAD_S = 10.0
 # In seconds of the board's own time.
 DRIVE_START_S = 3.0
 
@@ -42,6 +42,7 @@ class Crane:
         self._patience = CONNECT_S
         # The number of this client's latest jog, while its speed is not zero.
         self._jog: int | None = None
+        self._has_trolley: bool | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -55,7 +56,13 @@ class Crane:
     def status(self) -> Report:
         raw, info = self._poll(), self._link.request(protocol.INFO)
         problem = self._if_known(protocol.PROBLEM) if info[0] & protocol.FELL_BACK else None
-        return reports.status(raw, info, self._if_known(protocol.DETAILS), problem)
+        details = self._if_known(protocol.DETAILS)
+        report = reports.status(raw, info, details, problem)
+        self._has_trolley = bool(details and details[0] & protocol.HAS_TROLLEY)
+        if self._has_trolley:
+            more = self._link.request(protocol.DETAILS + protocol.WITH_TROLLEY)
+            report |= reports.trolley(more, report)
+        return report
 
     def log(self) -> list[Report]:
         """The latest moves, faults and updates since the board started, oldest first."""
@@ -67,7 +74,14 @@ class Crane:
             records += struct.iter_unpack(protocol.EVENT_LAYOUT, page)
         return reports.events(records)
 
-    def move(self, target: float, *, rope_m: float | None = None, way: str = "shorter") -> Report:
+    def move(
+        self,
+        target: float | None = None,
+        *,
+        rope_m: float | None = None,
+        way: str = "shorter",
+        radius_m: float | None = None,
+    ) -> Report:
         """Return at arrival. Any exception meanwhile, Ctrl-C included, stops the crane.
 
         `rope_m` is needed where the table has several sheets and the board no rope sensor.
@@ -75,8 +89,11 @@ class Crane:
         started it fails as `taken_over`.
 
         An endless crane goes the "shorter" `way` round, or "forward" or "backward".
+
+        A trolley goes to `radius_m`. An axis that is given no target stays where it is.
         """
-        with self._motion(protocol.MOVE, self._aim(target, rope_m, way)) as under_way:
+        more, payload = self._aim(target, rope_m, way, radius_m)
+        with self._motion(protocol.MOVE + more, payload) as under_way:
             while under_way():
                 time.sleep(POLL_S)
         return self.status()
@@ -84,35 +101,37 @@ class Crane:
     def calm(self, *, rope_m: float | None = None) -> Report:
         """Take out the swing across the boom, and return once the boom is back where it stood.
 
-        A swing along the boom cannot be taken out at rest. `swing_rad` tells what is left of both.
+        A swing along the boom takes a trolley too. `swing_rad` tells what is left of both.
         """
-        with self._motion(protocol.CALM, _rope(rope_m)) as under_way:
+        with self._motion(protocol.CALM, payloads.rope(rope_m)) as under_way:
             while under_way():
                 time.sleep(POLL_S)
         return self.status()
 
-    def jog(self, velocity: float, *, rope_m: float | None = None) -> Report:
+    def jog(
+        self, velocity: float, *, rope_m: float | None = None, trolley_m_s: float = 0.0
+    ) -> Report:
         """Ask for a speed in rad/s, which the controller limits and shapes, and return at once.
 
         Repeat this within the heartbeat, until it has been called with 0. If anything else has
-        ended the jog meanwhile, this raises, and starts nothing.
+        ended the jog meanwhile, this raises, and starts nothing. `trolley_m_s` counts outward.
         """
-        if not abs(velocity) <= MAX_JOG_RAD_S:
-            raise CraneError("speed", f"{velocity} rad/s is no slewing speed; give one in rad/s")
-        speed = struct.pack("<i", round(velocity * 1e6))
+        speed, more, tail = payloads.speed(velocity), 0, b""
+        if trolley_m_s:
+            tail, more = payloads.trolley_speed(trolley_m_s), self._with_trolley()
         running, self._jog = self._jog, None
         self._obey_stop_requests()
         try:
-            self._link.request(protocol.STEER, speed)
+            self._link.request(protocol.STEER + more, speed + tail)
         except CraneError as error:
             if error.name != "not_jogging":
                 raise
             if running is not None:
                 raise self._why_over(self._poll(), running) from None
-            if velocity:
-                self._start(protocol.JOG, speed + _rope(rope_m))
+            if velocity or trolley_m_s:
+                self._start(protocol.JOG + more, speed + payloads.rope(rope_m) + tail)
         status = self.status()
-        if velocity:
+        if velocity or trolley_m_s:
             self._jog = status["moves"] if running is None else running
         return status
 
@@ -121,14 +140,19 @@ class Crane:
         commands: Sequence[float],
         period_s: float,
         keep: Callable[[list[tuple[float, ...]]], None],
+        trolley: Sequence[float] | None = None,
     ) -> None:
         """Stream commands in rad/s through the gate. The swing period shapes a stop.
 
         `keep` gets the samples as they come, each (time, velocity, slew, radial, tangential).
+        With as many commands in m/s for a `trolley`, each also has (trolley, radius).
         """
-        counts = [round(command * 1e6) for command in commands]
-        opening = struct.pack("<II", len(counts), round(period_s * 1000))
-        self._logged(protocol.RECORD, opening, counts, keep)
+        rows = [commands] if trolley is None else [commands, trolley]
+        if len(rows[-1]) != len(commands):
+            raise CraneError("malformed_request", "give both axes equally many commands")
+        more = 0 if trolley is None else self._with_trolley()
+        opening = struct.pack("<II", len(commands), round(period_s * 1000))
+        self._logged(protocol.RECORD + more, opening, Stream(self._link, rows, keep))
 
     def log_move(
         self,
@@ -139,60 +163,54 @@ class Crane:
         *,
         rope_m: float | None = None,
         way: str = "shorter",
+        radius_m: float | None = None,
     ) -> None:
         """A move between `lead` and `tail` ticks of rest. `keep` gets its samples as for `play`."""
-        opening = struct.pack("<II", lead, tail) + self._aim(target, rope_m, way)
-        self._logged(protocol.LOGGED_MOVE, opening, [], keep)
+        more, payload = self._aim(target, rope_m, way, radius_m)
+        stream = Stream(self._link, [()] * (2 if more else 1), keep)
+        self._logged(protocol.LOGGED_MOVE + more, struct.pack("<II", lead, tail) + payload, stream)
 
-    def _aim(self, target: float, rope_m: float | None, way: str) -> bytes:
+    def _aim(
+        self, target: float | None, rope_m: float | None, way: str, radius_m: float | None
+    ) -> tuple[int, bytes]:
+        """What to add to the request's kind, and its payload."""
+        if target is None and radius_m is None:
+            raise CraneError("no_target", "the move has no target; give a slew, a radius or both")
+        payload = payloads.angle(target or 0.0)
         if not (sign := sign_of(way)):
-            return _angle(target) + _rope(rope_m)
-        if not self.status().get("endless"):
+            payload += payloads.rope(rope_m)
+        elif self.status().get("endless"):
+            payload += (payloads.rope(rope_m) or bytes(4)) + struct.pack("<i", sign)
+        else:
             raise CraneError(
                 "not_endless",
                 "this crane has only one way to each target; leave out the way, or set endless in "
                 "[grid] and install again",
             )
-        return _angle(target) + (_rope(rope_m) or bytes(4)) + struct.pack("<i", sign)
+        if radius_m is None:
+            return 0, payload
+        return self._with_trolley(), payload + payloads.radius(radius_m, target is None)
 
-    def _logged(
-        self,
-        kind: int,
-        opening: bytes,
-        counts: Sequence[int],
-        keep: Callable[[list[tuple[float, ...]]], None],
-    ) -> None:
-        fetched = queued = 0
+    def _with_trolley(self) -> int:
+        if self._has_trolley is None:
+            self.status()
+        if not self._has_trolley:
+            raise CraneError(
+                "no_trolley", "this board drives no trolley; add [trolley], and install again"
+            )
+        return protocol.WITH_TROLLEY
 
-        def batch(first: int) -> bytes:
-            """Only those that the board lacks and has room for."""
-            some = counts[first : min(first + protocol.COMMANDS_PER_FRAME, fetched + RING_TICKS)]
-            return struct.pack(f"<{len(some)}i", *some)
-
-        def catch_up() -> None:
-            nonlocal fetched, queued
-            while True:
-                request = struct.pack("<II", fetched, queued) + batch(queued)
-                answer = self._link.request(protocol.SAMPLES, request)
-                queued = struct.unpack_from("<II", answer)[1]
-                rows = list(struct.iter_unpack(protocol.SAMPLE_LAYOUT, answer[8:]))
-                fetched += len(rows)
-                if rows:
-                    keep([(ms / 1e3, *(value / 1e6 for value in rest)) for ms, *rest in rows])
-                if len(answer) + struct.calcsize(protocol.SAMPLE_LAYOUT) <= protocol.MAX_PAYLOAD:
-                    return
-
-        queued = min(len(counts), protocol.COMMANDS_PER_FRAME)
-        with self._motion(kind, opening + batch(0)) as under_way:
+    def _logged(self, kind: int, opening: bytes, stream: Stream) -> None:
+        with self._motion(kind, opening + stream.batch(0)) as under_way:
             try:
                 while under_way():
-                    catch_up()
+                    stream.catch_up()
                     time.sleep(POLL_S / 5)
             except CraneError as error:
                 if error.name not in ("no_answer", "lost_track"):
-                    catch_up()
+                    stream.catch_up()
                 raise
-            catch_up()
+            stream.catch_up()
 
     def stop(self, *, now: bool = False) -> Report:
         """Ask for a shaped stop, or `now` for the quickest ramp, and wait for the boom to rest.
@@ -213,6 +231,12 @@ class Crane:
 
         if starting(self._wait(starting, DRIVE_START_S)):
             raise self._with_bus_error(reports.refusal(b"drive_fault"))
+
+        def trolley_starting(raw: Fields) -> bool:
+            ready = self.status().get("trolley_drive_ready", True)
+            return bool(raw["flags"] & protocol.ENABLED) and not ready
+
+        self._wait(trolley_starting, DRIVE_START_S)
         return self.status()
 
     def await_still_load(self, seconds: float) -> bool:
@@ -225,9 +249,10 @@ class Crane:
 
         return not swinging(self._wait(swinging, seconds))
 
-    def home(self, slew: float) -> Report:
-        """Tell a board with a counting encoder where the boom stands."""
-        self._order(protocol.HOME, _angle(slew))
+    def home(self, slew: float | None = None, *, radius_m: float | None = None) -> Report:
+        """Tell a board with a counting encoder where the boom stands, or the trolley, or both."""
+        more, payload = self._aim(slew, None, "shorter", radius_m)
+        self._order(protocol.HOME + more, payload)
         return self.status()
 
     def flash(
@@ -370,7 +395,8 @@ class Crane:
         if raw["moves"] != number:
             return CraneError("lost_track", "the board restarted or moved on; see its log")
         if raw["outcome"] == protocol.FAULTED:
-            return reports.fault(raw)
+            status = self.status() if self._has_trolley is not False else {}
+            return reports.fault(raw, status)
         slew = reports.degrees(raw["slew"])
         if cause := self.status()["stop_cause"]:
             return CraneError(
@@ -383,8 +409,9 @@ class Crane:
         before = self._poll()
         ticket = before["ticket"]
         self._poll_checked(before)
-        if kind == protocol.MOVE and before["state"] == protocol.MOVING and self._redirects():
-            kind = protocol.REDIRECT
+        moves = kind & ~protocol.WITH_TROLLEY == protocol.MOVE
+        if moves and before["state"] == protocol.MOVING and self._redirects():
+            kind += protocol.REDIRECT - protocol.MOVE
         while True:
             self._heed_stop_requests()
             try:
@@ -462,13 +489,3 @@ def stop(port: str | Path, baud: int = DEFAULT_BAUD, *, now: bool = False) -> Re
             if crane is None:
                 raise
         return crane.stop(now=now)
-
-
-def _rope(rope_m: float | None) -> bytes:
-    return b"" if rope_m is None else struct.pack("<i", millimetres(rope_m))
-
-
-def _angle(radians: float) -> bytes:
-    if not abs(radians) < 1000:
-        raise CraneError("outside_travel", f"{radians} rad is no slew angle; give one in the grid")
-    return struct.pack("<i", round(radians * 1e6))

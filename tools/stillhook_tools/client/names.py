@@ -6,6 +6,7 @@ DETAILS_FIELDS = (
     "worst_tick worst_late free bus_code bus_register source stick stopping_way "
     "modes inhibits why"
 )
+TROLLEY_FIELDS = "flags inhibits radius command target stopping_way stick bus_code bus_register"
 STATES = "no_table idle moving stopping fault updating"
 SOURCES = "none link plc panel stick"
 EVENTS = (

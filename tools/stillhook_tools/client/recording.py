@@ -7,25 +7,37 @@ from contextlib import suppress
 from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from stillhook.config import Config, RecordingsSection
 from stillhook.errors import CraneError, StillhookError
-from stillhook.experiments.excitation import approach, require_playable
-from stillhook.experiments.inputs import read_input
+from stillhook.experiments.excitation import (
+    approach,
+    require_clear_of_zones,
+    require_playable,
+    require_trolley_playable,
+)
+from stillhook.experiments.inputs import read_input, read_trolley_input
 from stillhook.experiments.pendulum import stated_period
 from stillhook.files import SI_MARK
 from stillhook.parallel.workers import Progress, quiet
 from stillhook.recordings.log import read_log
-from stillhook.run import TICK_S, Array
+from stillhook.run import TICK_S, TROLLEY_CHANNELS, Array, slew_after
+from stillhook_shared.places import UNIT_M
 from stillhook_tools.client.crane import Crane
-
-Samples = list[tuple[float, ...]]
+from stillhook_tools.client.streaming import Samples
 
 CLOSE_ENOUGH_RAD = 0.02
 STILL_LOAD_WAIT_S = 600.0
+
+
+class Input(NamedTuple):
+    """Of one axis, in SI units."""
+
+    commands: Array
+    start: float
 
 
 def record(
@@ -46,31 +58,48 @@ def record(
     paths = [Path(name) for name in inputs] or sorted((config.folder / "inputs").glob("*.csv"))
     if not paths:
         raise StillhookError(f"{config.folder / 'inputs'} holds no inputs; run stillhook excite")
-    runs = {path: read_input(path) for path in paths}
-    for path, (commands, start) in runs.items():
-        require_playable(config, commands, start, str(path))
+    runs = {path: _read(config, path) for path in paths}
     has_sway = crane.status()["sway_sensor"]
     folder = Path(out or config.folder / ("recordings" if has_sway else "logs"))
-
     written = []
-    for path, (commands, start) in runs.items():
-        target = _next_name(folder, path.stem.replace("input", "run"), commands)
+    for path, axes in runs.items():
+        target = _next_name(folder, path.stem.replace("input", "run"), axes)
         if target is None:
             continue
+        (commands, start), *trolley = axes
         title = (
             f"{path.name} runs for {len(commands) * TICK_S:.0f} s about {math.degrees(start):.0f}°"
         )
+        if trolley and trolley[0].commands.any():
+            title += ", and moves the trolley"
 
-        def attempt(
-            commands: Array = commands, start: float = start, target: Path = target
-        ) -> Samples:
-            whole = np.append(_way_to(start, config, crane), commands).tolist()
-            play = partial(crane.play, whole, stated_period(config.crane.rope_length_m))
+        def attempt(axes: Sequence[Input] = axes, target: Path = target) -> Samples:
+            ways = _ways_to(axes, config, crane)
+            whole, *more = (
+                np.append(*each).tolist()
+                for each in zip(ways, [a.commands for a in axes], strict=True)
+            )
+            period = stated_period(config.crane.rope_length_m)
+            play = partial(crane.play, whole, period, trolley=more[0] if more else None)
             return log_motion(play, len(whole), target, has_sway, progress)
 
         once_still(crane, attempt, partial(confirm, title), progress)
         written.append(target)
     return written
+
+
+def _read(config: Config, path: Path) -> list[Input]:
+    """The slew's, and then any trolley's. Refuses what the crane could not play."""
+    slew, trolley = Input(*read_input(path)), read_trolley_input(path)
+    require_playable(config, *slew, str(path))
+    if trolley and not config.trolley:
+        raise StillhookError(f"{path} is for a crane with a trolley; run stillhook excite again")
+    if not config.trolley:
+        return [slew]
+    axes = [slew, Input(*(trolley or (0 * slew.commands, config.crane.tip_radius)))]
+    require_trolley_playable(config, *axes[1], str(path))
+    require_clear_of_zones(config, *(slew_after(*axis) for axis in axes), str(path))
+    return axes
 
 
 def once_still(
@@ -90,40 +119,51 @@ def once_still(
             progress("The load swings: steady it, or wait", 1, 1)
 
 
-def _way_to(start: float, config: Config, crane: Crane) -> Array:
+def _ways_to(axes: Sequence[Input], config: Config, crane: Crane) -> list[Array]:
+    """The commands that take each axis to its start, one axis after the other."""
     status = crane.status()
     if status["crane"] != config.crane.name:
         raise CraneError(
             "wrong_crane", f"{config.path} is for '{config.crane.name}', not '{status['crane']}'"
         )
-    # With no slew known, the controller refuses the run and says why.
-    away = 0.0 if status["slew_deg"] is None else start - math.radians(status["slew_deg"])
+    # With no position known, the controller refuses the run and says why.
+    away = 0.0 if status["slew_deg"] is None else axes[0].start - math.radians(status["slew_deg"])
     if status.get("endless"):
         away = math.remainder(away, math.tau)
-    return approach(config, away) if abs(away) > CLOSE_ENOUGH_RAD else np.zeros(0)
+    if not config.trolley:
+        return [approach(config, away) if abs(away) > CLOSE_ENOUGH_RAD else np.zeros(0)]
+    radius = axes[1].start if status.get("radius_m") is None else status["radius_m"]
+    widest = config.at(None, max(radius, config.crane.tip_radius))
+    slew = approach(widest, away) if abs(away) > CLOSE_ENOUGH_RAD else np.zeros(0)
+    out = np.zeros(0)
+    if abs(axes[1].start - radius) > config.trolley.overshoot / 4:
+        out = UNIT_M * approach(config.of_trolley, (axes[1].start - radius) / UNIT_M)
+    return [np.pad(slew, (0, len(out))), np.pad(out, (len(slew), 0))]
 
 
-def _next_name(folder: Path, stem: str, commands: Array) -> Path | None:
+def _next_name(folder: Path, stem: str, axes: Sequence[Input]) -> Path | None:
     """A name that is free, or None if an earlier try is whole."""
     for attempt in count(1):
         path = folder / (f"{stem}.csv" if attempt == 1 else f"{stem}_try{attempt}.csv")
         if not path.exists():
             return path
-        if _ends_with(path, commands):
+        if _ends_with(path, axes):
             break
     return None
 
 
-def _ends_with(path: Path, commands: Array) -> bool:
+def _ends_with(path: Path, axes: Sequence[Input]) -> bool:
     """A log may begin with the way to the start, so its length alone proves nothing."""
+    names = ("velocity", *TROLLEY_CHANNELS * (len(axes) > 1))
     try:
-        (logged,) = read_log(
-            path, RecordingsSection(files=[str(path)]), ("velocity",)
-        ).signals.values()
+        signals = read_log(path, RecordingsSection(files=[str(path)]), names).signals
     except StillhookError:
         return False
-    last = logged.values[-len(commands) :]
-    return len(last) == len(commands) and np.allclose(last, commands, rtol=0, atol=2e-6)
+    for name, (commands, _), unit in zip(names, axes, (1, UNIT_M), strict=False):
+        last = signals[name].values[-len(commands) :]
+        if len(last) != len(commands) or np.abs(last - commands).max() > 2e-6 * unit:
+            return False
+    return True
 
 
 def log_motion(
@@ -142,7 +182,11 @@ def log_motion(
     def keep(samples: Samples) -> None:
         nonlocal done, began
         began = began if done else time.time() - samples[-1][0]
-        header = "" if done else ",".join([*columns, SI_MARK]) + "\n"
+        header = (
+            ""
+            if done
+            else ",".join([*columns, *TROLLEY_CHANNELS[: len(samples[0]) - 5], SI_MARK]) + "\n"
+        )
         _append_whole(file, header + "".join(_rows(samples, len(columns) - 1, began)))
         done += len(samples)
         kept.extend(samples)
@@ -187,4 +231,5 @@ def _append_whole(file: BinaryIO, text: str) -> None:
 def _rows(samples: Sequence[tuple[float, ...]], fields: int, began: float) -> Iterator[str]:
     for seconds, *values in samples:
         numbers = (f"{value:.6f}" for value in values[: fields - 1])
-        yield f"{seconds:.3f},{','.join(numbers)},{began + seconds:.3f},1\n"
+        of_trolley = "".join(f"{value:.6f}," for value in values[4:])
+        yield f"{seconds:.3f},{','.join(numbers)},{began + seconds:.3f},{of_trolley}1\n"

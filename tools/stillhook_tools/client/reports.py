@@ -8,10 +8,10 @@ from typing import Any
 from stillhook.errors import CraneError
 from stillhook_edge.axes import gate
 from stillhook_edge.stations.results import FIRST_REFUSAL, REFUSALS
-from stillhook_shared import protocol
+from stillhook_shared import places, protocol
 from stillhook_shared.protocol import name_of
 from stillhook_shared.table import TICKS_PER_S
-from stillhook_tools.client.names import DETAILS_FIELDS, EVENTS, SOURCES, STATES
+from stillhook_tools.client.names import DETAILS_FIELDS, EVENTS, SOURCES, STATES, TROLLEY_FIELDS
 
 Report = dict[str, Any]
 Fields = dict[str, int]
@@ -50,6 +50,8 @@ CAUSES = {
     "exception": "the runtime failed; see stillhook/last_error.txt on the board",
     "inhibited": "a switch or the PLC forbids this direction; go the other way, or clear it",
     "manual": "the selector leaves the crane to the cab; turn it to automatic",
+    "keep_out": "the way leads into a zone that the hook must keep out of; go round it",
+    "radius_sensor": "the radius reading is stale or missing; check the sensor and its wiring",
 }
 
 EXCEPTIONS = {
@@ -77,14 +79,25 @@ def fields(layout: str, names: str, answer: bytes) -> Fields:
 
 def refusal(payload: bytes) -> CraneError:
     name, _, detail = payload.decode(errors="replace").partition(": ")
+    if detail == "trolley":
+        return CraneError(name, _of_trolley(name))
     return CraneError(name, detail or CAUSES.get(name, "the controller refused"))
 
 
-def fault(raw: Fields) -> CraneError:
-    """The fault that ended a motion."""
+def _of_trolley(cause: str) -> str:
+    text = CAUSES.get(cause, "a fault").replace("the boom", "the trolley").replace("turns", "moves")
+    text = text.replace("the drive", "the trolley's drive").replace("the brake's", "its brake's")
+    text = text.replace("the slew", "the radius").replace("slew_noise_rad", "radius_noise_m")
+    return text if "trolley" in text else f"for the trolley, {text}"
+
+
+def fault(raw: Fields, status: Report | None = None) -> CraneError:
+    """The fault that ended a motion. The `status` tells if it is a trolley's."""
     cause = name_of(protocol.CAUSES, raw["fault"])
     text = CAUSES.get(cause, "a fault")
-    if raw["fault"] == protocol.MISSED:
+    if status and status.get("fault_axis") == "trolley":
+        text = _of_trolley(cause)
+    elif raw["fault"] == protocol.MISSED:
         slew, target = degrees(raw["slew"]), degrees(raw["target"])
         miss = abs(math.remainder(slew - target, 360))
         text = f"at {slew:.2f} deg, {miss:.2f} deg from {target:.2f}: {text}"
@@ -127,6 +140,34 @@ def status(raw: Fields, info: bytes, details: bytes | None, problem: bytes | Non
         **_switches(_detail_fields(details)),
         **_features(_detail_fields(details)["modes"]),
     }
+
+
+def trolley(details: bytes, status: Report) -> Report:
+    """What a board with a trolley adds to its `status`."""
+    raw = fields(places.DETAILS_LAYOUT, TROLLEY_FIELDS, details)
+    flags, zone = raw["flags"], details[struct.calcsize(places.DETAILS_LAYOUT) :]
+    axis = "trolley" if flags & protocol.TROLLEY_FAULTED else None
+    brake = "open" if flags & protocol.TROLLEY_BRAKE_OPEN else "closed"
+
+    def metres(key: str) -> float:
+        return round(raw[key] * places.UNIT_M / 1e6, 4) + 0.0
+
+    return {
+        "radius_m": metres("radius") if flags & protocol.HAS_RADIUS else None,
+        "target_radius_m": None if status["target_deg"] is None else metres("target"),
+        "trolley_m_s": metres("command"),
+        "trolley_drive_ready": not flags & protocol.TROLLEY_UNREADY,
+        "trolley_drive_error": _bus_text(raw),
+        "trolley_stick": raw["stick"] / protocol.FULL_STICK
+        if flags & protocol.TROLLEY_STICK
+        else None,
+        "trolley_stopping_distance_m": metres("stopping_way"),
+        "outward_inhibit": _inhibit(raw["inhibits"]),
+        "inward_inhibit": _inhibit(raw["inhibits"] >> 1),
+        "fault_axis": axis if status["fault"] else None,
+        "zone": zone.decode(errors="replace") or None,
+        "travel_watched": status["travel_watched"] and bool(flags & protocol.HAS_RADIUS),
+    } | ({"trolley_brake": brake} if flags & protocol.TROLLEY_BRAKED else {})
 
 
 def events(records: Iterable[tuple[int, ...]]) -> list[Report]:
@@ -172,7 +213,10 @@ def _cause(number: int) -> str | None:
 
 def bus_error(details: bytes | None) -> str | None:
     """What the drive last refused or left unanswered, until that register answers again."""
-    raw = _detail_fields(details)
+    return _bus_text(_detail_fields(details))
+
+
+def _bus_text(raw: Fields) -> str | None:
     if raw["bus_code"] == protocol.NO_ANSWER:
         return f"no valid answer for register {raw['bus_register']}"
     meaning = EXCEPTIONS.get(raw["bus_code"], "see the drive's manual")
@@ -180,15 +224,16 @@ def bus_error(details: bytes | None) -> str | None:
     return text if raw["bus_code"] else None
 
 
-def _switches(raw: Fields) -> Report:
-    def inhibit(bits: int) -> str | None:
-        if bits & (gate.STOP | gate.STALE):
-            return "stop" if bits & gate.STOP else "stop, but the stick may creep"
-        return "slow" if bits & gate.SLOW else None
+def _inhibit(bits: int) -> str | None:
+    if bits & (gate.STOP | gate.STALE):
+        return "stop" if bits & gate.STOP else "stop, but the stick may creep"
+    return "slow" if bits & gate.SLOW else None
 
+
+def _switches(raw: Fields) -> Report:
     return {
-        "forward_inhibit": inhibit(raw["inhibits"]),
-        "reverse_inhibit": inhibit(raw["inhibits"] >> 1),
+        "forward_inhibit": _inhibit(raw["inhibits"]),
+        "reverse_inhibit": _inhibit(raw["inhibits"] >> 1),
         "manual": bool(raw["modes"] & protocol.IS_MANUAL),
         "unshaped": bool(raw["modes"] & protocol.UNSHAPED),
         "stop_cause": _cause(raw["why"]),

@@ -9,9 +9,10 @@ import struct
 import time
 
 from stillhook_edge.controller import Controller
-from stillhook_edge.devices.readings import NEVER_MS, Readings, older
+from stillhook_edge.devices.readings import NEVER_MS, AxisReadings, Readings, older
 from stillhook_edge.loop import Loop
 from stillhook_edge.settings import Settings
+from stillhook_edge.stations.link.requests import Requests
 from stillhook_edge.stations.link.server import Server
 from stillhook_edge.stations.wiring import wire_stations
 from stillhook_edge.storage.store import Store
@@ -24,8 +25,9 @@ if TYPE_CHECKING:
 
 # To the simulator: the command, and the news. Back: slew, radial, tangential, rope in mm or 0,
 # flags, milliseconds for which to hang, the stick, and a bit for each switch that is active.
-COMMAND = "<iB"
-SENSORS = "<iiiiBBhB"
+# Each ends in the trolley's: its command; and its radius, flags and stick.
+COMMAND = "<iBi"
+SENSORS = "<iiiiBBhHiBh"
 ENABLED, EMERGENCY, ENCODER_ALIVE, SWAY_ALIVE, DRIVE_FAULT, DEAD_MAN = 1, 2, 4, 8, 16, 32
 HAS_CONTACT, BRAKE_OPEN = 64, 128
 STEADY, READY, RELEASE = 1, 2, 4
@@ -34,10 +36,11 @@ LOW_COMMANDS = 40
 NO_STICK = 32767
 # The switches by their pins, which are also their bits.
 SWITCHES = ("stop_forward", "stop_reverse", "slow_forward", "slow_reverse", "manual", "unshaped")
+TROLLEY_SWITCHES = ("stop_outward", "stop_inward", "slow_outward", "slow_inward")
 
 
 class Pin:
-    """Stands in for `machine.Pin`. Of all switches, only the last is high while it is active."""
+    """Stands in for `machine.Pin`. Of all switches, only "unshaped" is high while it is active."""
 
     IN = PULL_DOWN = active = 0
 
@@ -85,43 +88,64 @@ def _wall_us() -> int:
     return int(timer.ticks_us() if hasattr(time, "ticks_us") else timer.monotonic() * 1e6)
 
 
-class Watched(Controller):
-    """Notes the two moments at which a person is asked to steady the load."""
+def watched(kind: "Any") -> "Any":
+    """A kind of controller that notes the two moments at which a person must steady the load."""
 
-    wants_steadying = False
+    class Watched(kind):  # type: ignore[misc]
+        wants_steadying = False
 
-    def start(self, *motion: "Any") -> None:
-        try:
-            super().start(*motion)
-        except Refusal as refusal:
-            self.wants_steadying = refusal.name == "sway_at_start"
-            raise
+        def start(self, *motion: "Any") -> None:
+            try:
+                kind.start(self, *motion)
+            except Refusal as refusal:
+                self.wants_steadying = refusal.name == "sway_at_start"
+                raise
 
-    def _finish(self) -> None:
-        recorded = self.recording and self.state == protocol.MOVING
-        super()._finish()
-        self.wants_steadying = recorded
+        def _finish(self) -> None:
+            recorded = self.recording and self.state == protocol.MOVING
+            kind._finish(self)
+            self.wants_steadying = recorded and not self.slew.gate.is_open
+
+    return Watched
+
+
+class Trolley:
+    """The trolley's drive. `Plant` passes its command on, and reads for it."""
+
+    sent = 0
+
+    def command(self, counts_s: int, armed: bool) -> None:
+        self.sent = counts_s
+
+    def nothing(self, *_: "Any") -> None:
+        pass
+
+    poll = read = reset = halt = release = nothing
 
 
 class Plant:
     """The drive, all sensors and the pins. The simulator steps one tick for each command."""
 
-    controller: Watched
+    controller: "Any"
     Pin = Pin
 
     def __init__(self, commands: int, sensors: int, clock: PacedClock) -> None:
         self._commands: Any = open(commands, "wb", 0)  # noqa: SIM115
         self._sensors: Any = open(sensors, "rb", 0)  # noqa: SIM115
         self._clock, self._released = clock, False
-        self._values: tuple[int, ...] = (0, 0, 0, 0, 0, 0, NO_STICK, 0)
+        self._values: tuple[int, ...] = (0, 0, 0, 0, 0, 0, NO_STICK, 0, 0, 0, NO_STICK)
+        self.trolley, self._radius_age_ms = Trolley(), NEVER_MS
         self._slew_age_ms = self._sway_age_ms = NEVER_MS
 
     def poll(self, elapsed_ms: int) -> None:
         self._slew_age_ms = older(self._slew_age_ms, elapsed_ms)
         self._sway_age_ms = older(self._sway_age_ms, elapsed_ms)
+        self._radius_age_ms = older(self._radius_age_ms, elapsed_ms)
 
     def read(self, readings: Readings) -> None:
-        slew, radial, tangential, readings.rope_mm, flags, _, stick, Pin.active = self._values
+        slew, radial, tangential, readings.rope_mm, flags, _, stick, Pin.active = self._values[:8]
+        if len(readings.axes) > 1:
+            self._read_trolley(readings.axes[1])
         readings.rope_age_ms = 0 if readings.rope_mm else NEVER_MS
         if flags & ENCODER_ALIVE:
             readings.axes[0].measured, self._slew_age_ms = slew, 0
@@ -133,6 +157,14 @@ class Plant:
         readings.axes[0].stick = None if stick == NO_STICK else stick
         readings.dead_man = bool(flags & DEAD_MAN)
         readings.axes[0].brake_contact = bool(flags & BRAKE_OPEN) if flags & HAS_CONTACT else None
+
+    def _read_trolley(self, feedback: AxisReadings) -> None:
+        radius, flags, stick = self._values[8:]
+        if flags & ENCODER_ALIVE:
+            feedback.measured = feedback.position = radius
+            self._radius_age_ms = 0
+        feedback.age_ms, feedback.drive_fault = self._radius_age_ms, bool(flags & DRIVE_FAULT)
+        feedback.stick = None if stick == NO_STICK else stick
 
     def release(self, on: bool) -> None:
         self._released = on
@@ -151,7 +183,7 @@ class Plant:
             | self._released * RELEASE
         )
         controller.wants_steadying = False
-        self._commands.write(struct.pack(COMMAND, urad_s, news))
+        self._commands.write(struct.pack(COMMAND, urad_s, news, self.trolley.sent))
         answer = self._sensors.read(struct.calcsize(SENSORS))
         if not answer:
             raise SystemExit
@@ -193,9 +225,23 @@ def main(folder: str, speed: float, commands: int, sensors: int, link: int, plc:
         values = json.load(file)
     clock = PacedClock(speed)
     plant = Plant(commands, sensors, clock)
-    plant.controller = controller = Watched(Store(folder, Settings(values)), plant)
+    store, wire, requests = Store(folder, Settings(values)), wire_stations, Requests
+    if "trolley" in values or "radius_sensor" in values:
+        from stillhook_edge.trolley import wiring
+
+        wire, requests = wiring.wire_stations, wiring.requests_for(values)
+    if "trolley" in values:
+        from stillhook_edge.trolley.controller import TwoAxisController
+
+        controller = watched(TwoAxisController)(store, plant, (), plant.trolley)
+        if "brake" in values["trolley"]:
+            controller.trolley.axis.add_brake(plant.trolley)
+    else:
+        controller = watched(Controller)(store, plant)
+    plant.controller = controller
     if "brake" in values:
         controller.slew.add_brake(plant)
-    dispatcher = wire_stations(plant, controller, values, Terminal(plc) if plc >= 0 else None)
-    server = Server(dispatcher, None, Terminal(link), int.from_bytes(os.urandom(4), "big"))
+    dispatcher = wire(plant, controller, values, Terminal(plc) if plc >= 0 else None)
+    ticket = int.from_bytes(os.urandom(4), "big")
+    server = Server(dispatcher, None, Terminal(link), ticket, requests)
     Loop(dispatcher, server, clock, plant).run()

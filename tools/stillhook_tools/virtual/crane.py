@@ -12,18 +12,26 @@ import threading
 from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
 from stillhook.config import Config
+from stillhook.config.trolley_wiring import TrolleyAxis
 from stillhook.errors import StillhookError
 from stillhook.files import write_atomically
 from stillhook.run import Run
 from stillhook.simulation.simulator import SimulatedCrane
+from stillhook_shared.places import UNIT_M
 from stillhook_shared.protocol import FULL_STICK
-from stillhook_tools.board.settings import correction_notes, limit_settings, stop_settings
+from stillhook_tools.board.settings import (
+    correction_notes,
+    limit_settings,
+    radius_settings,
+    stop_settings,
+)
 from stillhook_tools.client.link import DEFAULT_BAUD
 from stillhook_tools.virtual import board as wire
 from stillhook_tools.virtual.interpreter import FULL_UNIX_HEAP_KIB, find_interpreter
@@ -50,13 +58,19 @@ class VirtualCrane:
     Its attributes inject faults: `enabled`, `emergency`, `encoder_alive`, `sway_sensor_alive`,
     `drive_fault`, `jammed` and `hang_ms`.
 
+    With `[trolley]`, it also has `trolley_stick`, which shares the dead-man, the switches
+    "stop_outward", "stop_inward", "slow_outward" and "slow_inward", and the faults
+    `radius_sensor_alive`, `trolley_fault` and `trolley_jammed`.
+
     It steadies its load only where a person is asked to: after a recorded run, and when a start is
     refused because the load swings. `say` is told each time.
 
     `plant` is your own simulator in place of `[simulation]`: `read()` gives (radial, tangential,
     slew), `step(velocity)` advances one tick, and `rope_m`, if it has one, feeds the rope sensor.
     With `[controller.brake]`, its `release` is set before each step, and its `brake_open` is the
-    brake's contact, where it has them. It is called from another thread, and never steadied.
+    brake's contact, where it has them. With `[trolley]`, it gets `step(velocity, trolley)`, and
+    must have `radius_m`. Without, a `radius_m` feeds the radius sensor that `correct_sway` can use.
+    It is called from another thread, and never steadied.
     """
 
     def __init__(
@@ -78,6 +92,8 @@ class VirtualCrane:
         self.link = Path(link)
         self.plc_link = None if plc_link is None else Path(plc_link)
         self.stick: float | None = None
+        self.trolley_stick: float | None = None
+        self.radius_sensor_alive, self.trolley_fault, self.trolley_jammed = True, False, False
         self.switches: set[str] = set()
         self.interpreter = find_interpreter()
         self.enabled = self.encoder_alive = self.sway_sensor_alive = True
@@ -102,6 +118,12 @@ class VirtualCrane:
         # Following the hoist needs a sensor, so the built-in crane then has one.
         has_rope = has_rope or (plant is None and config.controller.follow_hoist)
         self._has_rope_sensor = rope_sensor and has_rope
+        own = config.controller
+        senses = plant is not None and own.correct_sway and bool(config.crane.tip_radius_m)
+        self._has_radius = bool(config.trolley or own.radius_sensor)
+        if self._has_radius and not hasattr(self._plant, "radius_m"):
+            raise StillhookError("this configuration needs the plant's radius; give it a radius_m")
+        self._has_radius |= senses and hasattr(plant, "radius_m")
         self._has_brake = config.controller.brake is not None
         if rope_m is not None:
             self.hoist(rope_m)
@@ -136,7 +158,9 @@ class VirtualCrane:
 
     def history(self) -> Run:
         """The true motion of the last hour, free of sensor noise. Of a `plant`, what it read."""
-        return Run("virtual crane", *np.array(self._history.copy()).reshape(-1, 4).T)
+        *columns, trolley, radius = np.array(self._history.copy()).reshape(-1, 6).T
+        run = Run("virtual crane", *columns)
+        return replace(run, trolley=trolley, radius=radius) if self._config.trolley else run
 
     def _launch(self, stack: ExitStack) -> None:
         import tty
@@ -159,8 +183,9 @@ class VirtualCrane:
         self._output = stack.enter_context((code / "output").open("w+"))
         call = f"main(*{(str(store), self._speed, *theirs)!r})"
         program = f"from {wire.__name__} import main\n{call}"
+        heap_kib = FULL_UNIX_HEAP_KIB * (1 + self._has_radius)
         self._board = subprocess.Popen(
-            self.interpreter.prepare(program, code, FULL_UNIX_HEAP_KIB, [wire.__name__]),
+            self.interpreter.prepare(program, code, heap_kib, [wire.__name__]),
             cwd=code,
             pass_fds=theirs,
             stdin=subprocess.DEVNULL,
@@ -192,14 +217,26 @@ class VirtualCrane:
         own = own.model_copy(
             update={k: v for k, v in suited.items() if k not in own.model_fields_set}
         )
+        if config.trolley:
+            axis = own.trolley or TrolleyAxis()
+            lag = {"drive_lag_s": max(axis.drive_lag_s, simulation.trolley_lag_s + 0.1)}
+            axis = axis.model_copy(update={} if "drive_lag_s" in axis.model_fields_set else lag)
+            own = own.model_copy(update={"trolley": axis})
         config = config.model_copy(update={"controller": own})
         values = limit_settings(
             config, has_sway_sensor=True, has_rope_sensor=self._has_rope_sensor, needs_homing=False
         )
-        if own.sway_at_start_rad is None:
-            values["sway_at_start_urad"] += round(5e6 * simulation.sway_noise_rad)
-        # The host's heartbeat comes in real time.
-        values["heartbeat_ms"] = round(values["heartbeat_ms"] * max(self._speed, 1))
+        for each in filter(None, (values, values.get("trolley"))):
+            if own.sway_at_start_rad is None:
+                each["sway_at_start_urad"] += round(5e6 * simulation.sway_noise_rad)
+            # The host's heartbeat comes in real time.
+            each["heartbeat_ms"] = round(each["heartbeat_ms"] * max(self._speed, 1))
+        if config.trolley:
+            names = enumerate(wire.SWITCHES[:4], len(wire.SWITCHES))
+            values["trolley"]["switches"] = {f"{name}_pin": pin for pin, name in names}
+            values["trolley"]["stick"] = stop_settings(own)
+        elif self._has_radius:
+            values["radius_sensor"] = radius_settings(config)
         if self.plc_link:
             values["plc"] = {"unit": own.plc.unit if own.plc else 1, "baud": DEFAULT_BAUD}
         pins = {f"{name}_pin": pin for pin, name in enumerate(wire.SWITCHES)}
@@ -220,20 +257,27 @@ class VirtualCrane:
         own = plant if isinstance(plant, BuiltInPlant) else None
         reading = self._read()
         while message := os.read(commands, struct.calcsize(wire.COMMAND)):
-            command, news = struct.unpack(wire.COMMAND, message)
-            self._history.append((command / 1e6, *(own.truth() if own else reading[:3])))
+            command, news, outward = struct.unpack(wire.COMMAND, message)
+            trolley, truth = outward * UNIT_M / 1e6, own.truth() if own else reading[:3]
+            self._history.append((command / 1e6, *truth, trolley, self._radius()))
             if self._has_brake and hasattr(plant, "release"):
                 plant.release = bool(news & wire.RELEASE)
-            plant.step(0.0 if self.jammed else command / 1e6)
+            further = [0.0 if self.trolley_jammed else trolley] if self._config.trolley else []
+            plant.step(0.0 if self.jammed else command / 1e6, *further)
             if own and news & wire.STEADY and (swing := own.steady()) > NOTICEABLE_SWING_RAD:
                 self._say(f"steadied the simulated load by hand; it swung {swing:.4f} rad")
             radial, tangential, slew, rope_m = reading = self._read()
             micro = (round(angle * 1e6) for angle in (self._counted(slew), radial, tangential))
             hang, self.hang_ms = self.hang_ms, 0
-            stick = self.stick
-            flags = self._flags() | (stick is not None) * wire.DEAD_MAN
+            stick, second = self.stick, self.trolley_stick if self._config.trolley else None
+            flags = self._flags() | (stick is not None or second is not None) * wire.DEAD_MAN
             rest = round(1000 * rope_m), flags, hang, _thousandths(stick or 0), self._switch_bits()
-            os.write(sensors, struct.pack(wire.SENSORS, *micro, *rest))
+            its = (
+                self.radius_sensor_alive * wire.ENCODER_ALIVE
+                | self.trolley_fault * wire.DRIVE_FAULT
+            )
+            last = round(self._radius() * 1e6 / UNIT_M), its, _thousandths(second or 0)
+            os.write(sensors, struct.pack(wire.SENSORS, *micro, *rest, *last))
             if news & wire.READY:
                 self._running.set()
 
@@ -246,15 +290,22 @@ class VirtualCrane:
             raise ValueError(f"radial, tangential, slew and rope read {reading}; give rad and m")
         return reading
 
+    def _radius(self) -> float:
+        radius = float(getattr(self._plant, "radius_m", 0)) if self._has_radius else 0.0
+        if not abs(radius) < MAX_READING:
+            raise ValueError(f"radius_m reads {radius}; give metres")
+        return radius
+
     def _counted(self, slew: float) -> float:
         """An endless crane's encoder counts within one turn."""
         return slew % math.tau if self._config.grid.endless else slew
 
     def _switch_bits(self) -> int:
         active = self.switches.copy()
-        if unknown := active.difference(wire.SWITCHES):
-            raise ValueError(f"no switch is called {unknown.pop()!r}; give any of {wire.SWITCHES}")
-        return sum(1 << wire.SWITCHES.index(name) for name in active)
+        names = wire.SWITCHES + wire.TROLLEY_SWITCHES * bool(self._config.trolley)
+        if unknown := active.difference(names):
+            raise ValueError(f"no switch is called {unknown.pop()!r}; give any of {names}")
+        return sum(1 << names.index(name) for name in active)
 
     def _flags(self) -> int:
         contact = getattr(self._plant, "brake_open", None) if self._has_brake else None

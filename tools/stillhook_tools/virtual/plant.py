@@ -11,13 +11,13 @@ from stillhook.simulation.simulator import CraneState, SimulatedCrane
 
 
 class Plant(Protocol):
-    """A simulated crane. It may also have `rope_m`, and a brake's `release` and `brake_open`."""
+    """A simulated crane. It may also have `rope_m`, `radius_m`, `release` and `brake_open`."""
 
     def read(self) -> Sequence[float]:
         """Radial, tangential and slew in rad, as the sensors give them."""
 
     def step(self, velocity: float, /) -> object:
-        """Hold a command in rad/s for one tick."""
+        """Hold a command in rad/s for one tick. With a trolley, its command in m/s follows."""
 
 
 class BuiltInPlant:
@@ -34,6 +34,10 @@ class BuiltInPlant:
         return self._state.crane.rope_length_m
 
     @property
+    def radius_m(self) -> float:
+        return float(self._state.radius_m)
+
+    @property
     def brake_open(self) -> bool | None:
         """A crane that is simulated without a brake has no contact."""
         return bool(self._state.brake_open) if self._state.crane.brake_opening_s else None
@@ -44,9 +48,9 @@ class BuiltInPlant:
     def read(self) -> list[float]:
         return list(self._state.sensed() + self._noise * self._random.standard_normal(3))
 
-    def step(self, velocity: float) -> None:
+    def step(self, velocity: float, trolley: float = 0.0) -> None:
         self._state.release = self.release
-        self._state.advance(velocity)
+        self._state.advance(velocity, trolley=trolley)
 
     def hoist(self, rope_m: float) -> None:
         if not 0.1 <= rope_m <= 200:

@@ -37,8 +37,8 @@ NOT_TAKEN = {
     authority.STOP_FIRST: b"stopping: the motion before has to end first; ask again at rest",
     authority.OUTSIDE_GRID: b"outside_grid: the target is outside the table's grid or the travel",
 }
-_NOT_JOGGING = const(b"not_jogging: no jog of this client is under way; look at the status")
-_NOT_YOURS = const(b"not_yours: another client started the latest motion")
+NOT_JOGGING = const(b"not_jogging: no jog of this client is under way; look at the status")
+NOT_YOURS = const(b"not_yours: another client started the latest motion")
 _NO_UPDATE = const(
     b"no_update: this client's update is over, or the stick cut it short; flash again"
 )
@@ -50,6 +50,8 @@ class Requests:
     A handler returns None, a refusal, or steps to take. Steps and a raised Refusal allocate, so
     they are for a crane at rest.
     """
+
+    handlers: "dict[int, Any]"
 
     def __init__(self, dispatcher: "Dispatcher", reply: bytearray, ticket: int) -> None:
         self._dispatcher, self._orders = dispatcher, dispatcher.orders
@@ -216,7 +218,12 @@ class Requests:
         else:
             at, lead, tail = 12, self.number(4), self.number(8)
         target, rope_mm, sign = self.number(at), self._rope(at + 4), self._sign(at + 8)
-        return self._started(self._orders.move(target, rope_mm, lead, tail, protocol.LINK, sign))
+        return self._started(self._moved(target, rope_mm, lead, tail, sign))
+
+    def _moved(
+        self, target: int, rope_mm: "int | None", lead: int, tail: int, sign: int
+    ) -> "Steps":
+        return self._orders.move(target, rope_mm, lead, tail, protocol.LINK, sign)
 
     def _calm(self) -> "Steps":
         return self._started(self._orders.calm(self._rope(4)))
@@ -259,7 +266,7 @@ class Requests:
         controller, jog = self._controller, self._controller.jog
         mine = controller.owner == protocol.LINK and self.client == self.mover
         if not (jog and mine and (controller.steered if self._speed(at) else controller.jogging)):
-            return _NOT_JOGGING
+            return NOT_JOGGING
         inhibited = self._is_inhibited(self._speed(at))
         jog.steer(0 if inhibited else self._speed(at))
         return NOT_TAKEN[protocol.INHIBITED] if inhibited else None
@@ -278,7 +285,7 @@ class Requests:
 
     def _samples(self) -> "bytes | None":
         if self.client != self.mover:
-            return _NOT_YOURS
+            return NOT_YOURS
         recorder = self._controller.recorder
         recorder.fetched = index = clamp(self.number(0), recorder.fetched, recorder.played)
         recorder.offer(self.number(4), self._body, HEADER_BYTES + 8, (self.length - 8) // 4)
@@ -357,7 +364,7 @@ class Requests:
 
 
 # The handler of each kind of request.
-HANDLERS: "dict[int, Any]" = {
+Requests.handlers = {
     protocol.STATUS: Requests._status,
     protocol.INFO: Requests._send_info,
     protocol.JOURNAL: Requests._journal,

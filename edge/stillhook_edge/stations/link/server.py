@@ -5,7 +5,7 @@ While the crane moves, no step allocates.
 
 from stillhook_edge import authority
 from stillhook_edge.devices.readings import older
-from stillhook_edge.stations.link.requests import HANDLERS, LEAST_BYTES, NOT_TAKEN, Requests
+from stillhook_edge.stations.link.requests import LEAST_BYTES, NOT_TAKEN, Requests
 from stillhook_edge.storage.store import storage_failed
 from stillhook_shared import const, protocol
 from stillhook_shared.frames import Decoder, Encoder
@@ -58,11 +58,12 @@ class Server:
         console: "LinkPort | None",
         uart: "LinkPort | None",
         ticket: int,
+        requests: "type[Requests]" = Requests,
     ) -> None:
         self._dispatcher, self._controller = dispatcher, dispatcher.controller
         self._encoder, self._console = Encoder(), console
         self._lines = tuple(Line(port) for port in (console, uart) if port)
-        self._requests = Requests(dispatcher, self._encoder.body, ticket)
+        self._requests = requests(dispatcher, self._encoder.body, ticket)
         self._last_client = self._last_sequence = -1
         self._last_refusal: bytes | None = None
         self._admitted = self.busy = False
@@ -120,7 +121,7 @@ class Server:
                         if ticketed and not self._controller.in_motion:
                             self._dispatcher.preparing = LINK
                             self._dispatcher.require(LINK, requests.kind)
-                        steps = HANDLERS[requests.kind](requests)
+                        steps = requests.handlers[requests.kind](requests)
                         if type(steps) is bytes:
                             refusal = steps
                         elif steps:
@@ -163,7 +164,7 @@ class Server:
         requests, self._admitted = self._requests, False
         if requests.version != protocol.VERSION:
             return _VERSION
-        if requests.kind not in HANDLERS:
+        if requests.kind not in requests.handlers:
             return _UNKNOWN
         if requests.length < LEAST_BYTES.get(requests.kind, 0):
             return _MALFORMED

@@ -1,0 +1,1 @@
+"""What a trolley adds to each floor of the runtime. Other boards neither store nor load it."""
