@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from benchmarks import (
@@ -27,6 +28,7 @@ from benchmarks import (
     stops,
     study,
     tuning,
+    two_axes,
     working_day,
 )
 from benchmarks.common import ROOT, Page, Results, Skipped
@@ -61,6 +63,12 @@ LONG: dict[str, Callable[[], Results | Page]] = {
     "sweep": flaws.sweep,
     "gears": gears.sites,
     "gear-sweep": gears.sweep,
+    "two-axes": partial(two_axes.tables, "trolley", "trolley-twist"),
+    "two-axes-site": partial(two_axes.tables, "site"),
+    "two-axes-rivals": two_axes.beside_rivals,
+    "two-axes-cost": two_axes.cost,
+    "two-axes-feedback": two_axes.feedback,
+    "two-axes-wind": two_axes.in_wind,
     "correction": correcting.measure,
     "site-moves": site_moves.measure,
     "day": working_day.measure,

@@ -13,7 +13,8 @@ from benchmarks.common import Page, Results, table
 from benchmarks.plain import make_config
 from stillhook.comparing.waypoint import Pendulum
 from stillhook.config import Limits
-from stillhook.fastest.program import PEAK_AIM, RESIDUAL_AIM, Bounds, Program
+from stillhook.fastest.cutting import PEAK_AIM, RESIDUAL_AIM, Bounds
+from stillhook.fastest.program import Program
 from stillhook.fastest.quadratic import SolverFailure
 from stillhook.fastest.shape import Ramps, Shape
 from stillhook.parallel.workers import Workers

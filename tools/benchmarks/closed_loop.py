@@ -1,5 +1,6 @@
 """The real controller on a simulated crane, tick by tick in this process, with no link or clock."""
 
+import cmath
 import math
 import random
 import tempfile
@@ -17,6 +18,7 @@ from stillhook.simulation.simulator import CraneState, SimulatedCrane
 from stillhook_edge.controller import Controller
 from stillhook_edge.devices.readings import NEVER_MS, Readings
 from stillhook_edge.settings import Settings
+from stillhook_edge.stations.dispatcher import Dispatcher
 from stillhook_edge.stations.wiring import wire_stations
 from stillhook_edge.storage.store import Store
 from stillhook_shared.protocol import CALM, FULL_STICK, LINK, MOVE, REDIRECT
@@ -30,7 +32,7 @@ def built_table(config: Config) -> bytes:
     """A table from simulated recordings of the configuration's crane."""
     with tempfile.TemporaryDirectory() as name:
         site = config.model_copy(update={"path": Path(name) / "crane.toml"})
-        stillhook.simulate(site, runs=4)
+        stillhook.simulate(site, runs=6 if site.trolley else 4)
         stillhook.build(site, site.folder / "table", jobs=1)
         return (site.folder / "table").read_bytes()
 
@@ -73,14 +75,20 @@ class Site:
 
     def restart(self) -> None:
         """Power the board up, and let it watch the load."""
-        self.controller = Controller(Store(str(self._folder), Settings(self._values)), self)
+        self.controller = self.made(Store(str(self._folder), Settings(self._values)))
         if self.controller.settings.brake:
             self.controller.slew.add_brake(self)
-        self.dispatcher = wire_stations(None, self.controller, {"stick": self._stick})
+        self.dispatcher = self.wired(self.controller, {"stick": self._stick})
         while self.dispatcher.work(0):
             pass
         while self.controller.load.watching:
             self.run(1)
+
+    def made(self, store: Store) -> Controller:
+        return Controller(store, self)
+
+    def wired(self, controller: Controller, values: dict[str, Any]) -> Dispatcher:
+        return wire_stations(None, controller, values)
 
     def run(self, ticks: int) -> None:
         for _ in range(ticks):
@@ -149,10 +157,16 @@ class OwnPlant:
     """Our simulator, with what the benchmarks ask of any plant."""
 
     def __init__(
-        self, crane: SimulatedCrane, slew: float = 0.0, swing: complex = 0, seed: int = 0
+        self,
+        crane: SimulatedCrane,
+        slew: float = 0.0,
+        swing: complex = 0,
+        seed: int = 0,
+        radius_m: float = 0.0,
     ) -> None:
         self._state, self._gauss = CraneState(crane, slew, seed), random.Random(seed).gauss
         self._state.pull(swing)
+        self._state.radius_m = radius_m or crane.tip_radius_m
         self.lowering, self.release = 0.0, False
 
     @property
@@ -171,17 +185,26 @@ class OwnPlant:
     def rope_m(self) -> float:
         return self._state.crane.rope_length_m
 
+    @property
+    def radius_m(self) -> float:
+        return float(self._state.radius_m)
+
+    @property
+    def ground(self) -> complex:
+        """Where the load is, seen from above, in metres."""
+        return cmath.rect(1, self.slew) * (self.radius_m + self.rope_m * self.sway)
+
     def read(self) -> list[float]:
         crane = self._state.crane
         noises = (crane.sway_noise_rad, crane.sway_noise_rad, crane.slew_noise_rad)
         return [self._gauss(*each) for each in zip(self._state.sensed(), noises, strict=True)]
 
-    def step(self, command: float) -> None:
+    def step(self, command: float, trolley: float = 0.0) -> None:
         if self.lowering:
             longer = self.rope_m + self.lowering * TICK_MS / 1000
             self._state.crane = replace(self._state.crane, rope_length_m=longer)
         self._state.release = self.release
-        self._state.advance(command)
+        self._state.advance(command, trolley=trolley)
 
 
 class PlantSite(Site):
@@ -209,6 +232,9 @@ class PlantSite(Site):
 
     def command(self, urad_s: int, armed: bool) -> None:
         self.plant.release = self.released
-        self.plant.step(0.0 if self.jammed else armed * urad_s / 1e6)
+        self.step_plant(0.0 if self.jammed else armed * urad_s / 1e6)
         self.sways.append(sway := self.plant.sway)
         self.rows.append((urad_s / 1e6, armed, self.plant.slew, abs(sway)))
+
+    def step_plant(self, velocity: float) -> None:
+        self.plant.step(velocity)

@@ -11,16 +11,17 @@ import numpy as np
 
 import stillhook
 from stillhook.comparing.shapers import trapezoid
-from stillhook.config import Config
+from stillhook.config import Config, Grid
 from stillhook.config.file import CONFIG_NAME, template
+from stillhook.config.trolley import TrolleySection
 from stillhook.files import write_atomically
 from stillhook.parallel.workers import Progress, quiet
-from stillhook.run import Array, Run
-from stillhook.simulation.trials import Trial, judge_run, try_move
+from stillhook.run import POSITION_OF, Array, Run
+from stillhook.simulation.trials import Trial, judge_run, try_move, try_place
 from stillhook.world.spread.envelope import WATCH_S
 from stillhook_tools.board.settings import with_corrections
 from stillhook_tools.client.crane import Crane
-from stillhook_tools.plots.figures import moves_figure, png
+from stillhook_tools.plots.figures import moves_figure, place_figure, png
 from stillhook_tools.proving import prove
 from stillhook_tools.virtual.crane import VirtualCrane
 from stillhook_tools.virtual.interpreter import find_interpreter
@@ -28,6 +29,10 @@ from stillhook_tools.virtual.interpreter import find_interpreter
 START_DEG, TARGET_DEG = 0.0, 47.3
 SPEED = 8.0
 SWING_RAD = 0.015
+# The second crane is the first with a trolley, over a smaller range that builds quickly.
+TROLLEY = {"from_m": 0.8, "to_m": 1.4, "step_m": 0.2, "speed_m_s": 0.2, "acceleration_m_s2": 0.25}
+PLACE_GRID = Grid(from_deg=-10, to_deg=50, step_deg=10)
+PLACE_M = 0.9
 
 
 def demo(out: str | Path = "demo", *, progress: Progress = quiet) -> dict[str, Any]:
@@ -53,6 +58,11 @@ def demo(out: str | Path = "demo", *, progress: Progress = quiet) -> dict[str, A
     title = f"Simulated crane, {START_DEG:g}° to {TARGET_DEG:g}°"
     plot = _plot(folder / "demo.png", trials, title)
     second = _plot(folder / "swinging.png", swinging, f"{title}, from a swing of {SWING_RAD} rad")
+    places = _to_a_place(config, target, progress)
+    runs = {name: trial.run for name, trial in places.items()}
+    title += f", and {TROLLEY['to_m']:g} m to {PLACE_M:g} m"
+    third = folder / "place.png"
+    write_atomically(third, png(place_figure(runs, config.crane.rope_length_m, title)))
     return {
         "simulated": True,
         "interpreter": find_interpreter().name,
@@ -64,6 +74,13 @@ def demo(out: str | Path = "demo", *, progress: Progress = quiet) -> dict[str, A
         "proof": proof,
         "plot": plot,
         "swinging_plot": second,
+        "place": {
+            "to_deg": TARGET_DEG,
+            "from_m": TROLLEY["to_m"],
+            "to_m": PLACE_M,
+            "moves": [{"method": name, **trial.figures} for name, trial in places.items()],
+        },
+        "place_plot": str(third),
     }
 
 
@@ -87,6 +104,38 @@ def _from_a_swing(config: Config, table: Path, target: float) -> Trial:
             run = virtual.history()
     velocity, radial, tangential, slew = run.samples[np.flatnonzero(run.velocity)[0] :].T
     return judge_run(Run("simulated", velocity, radial, tangential, slew), target)
+
+
+def _to_a_place(slewing: Config, target: float, progress: Progress) -> dict[str, Trial]:
+    """Commission the same crane with a trolley, and move both axes through its controller."""
+    with tempfile.TemporaryDirectory() as name:
+        folder, trolley = Path(name), TrolleySection(**TROLLEY)
+        changes = {"trolley": trolley, "grid": PLACE_GRID, "path": folder / CONFIG_NAME}
+        config = slewing.model_copy(update=changes)
+        stillhook.simulate(config, runs=3)
+        stillhook.build(config, folder / "table", progress=progress)
+        with (
+            VirtualCrane(config, folder / "port", speed=SPEED) as virtual,
+            Crane(virtual.link) as crane,
+        ):
+            crane.flash(folder / "table")
+            crane.move(target, radius_m=PLACE_M)
+            played = virtual.history()
+    first, *_, last = np.flatnonzero(played.velocity)
+    limits, way = config.limits, PLACE_M - trolley.to_m
+    plain = [
+        trapezoid(target, limits.speed_rad_s, limits.acceleration_rad_s2),
+        trapezoid(way, trolley.speed_m_s, trolley.acceleration_m_s2),
+    ]
+    commands = {
+        "stillhook": [played.channels[name][first : last + 2] for name in POSITION_OF],
+        "trapezoids": [np.pad(row, (0, max(map(len, plain)) - len(row))) for row in plain],
+    }
+    crane_itself = stillhook.SimulatedCrane.from_config(config)
+    return {
+        name: judge_run(try_place(crane_itself, np.array(rows), trolley.to_m), target)
+        for name, rows in commands.items()
+    }
 
 
 def _claim(folder: Path) -> Path:

@@ -128,7 +128,7 @@ class TwoAxisController(Controller):
     def look_ahead(self) -> bool:
         return Lane.look_ahead(self) or self.trolley.look_ahead()
 
-    def open(self, *motion: "Any") -> None:  # type: ignore[override]
+    def open(self, *motion: "Any") -> None:
         staged, self.staged, trolley = self.staged, (), self.trolley
         Lane.open(self, *motion)
         try:

@@ -182,7 +182,7 @@ class TwoAxisOrders(Orders):
         self._begin(owner, own)
         self._trolley._begin(owner, its)
 
-    def _corrected(self, *order: "Any") -> "Generator[None, None, Motion]":  # type: ignore[override]
+    def _corrected(self, *order: "Any") -> "Generator[None, None, Motion]":
         motion: Any = yield from Orders._corrected(self, *order)
         staged = self._controller.staged
         motion.law.trolley = getattr(staged[0], "law", None) if staged else None

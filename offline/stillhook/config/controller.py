@@ -82,7 +82,7 @@ class ControllerSection(Section):
     plc: RtuSection | None = None
     radius_sensor: RadiusSensorSection | None = None
     trolley: TrolleyAxis | None = None
-    keep_out: Annotated[list[ZoneSection], Field(max_length=MAX_ZONES, default_factory=list)]
+    keep_out: list[ZoneSection] = Field(default_factory=list, max_length=MAX_ZONES)
 
     @property
     def keys_of_a_trolley(self) -> list[str]:

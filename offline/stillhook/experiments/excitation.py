@@ -130,8 +130,8 @@ def require_trolley_playable(config: Config, commands: Array, start_m: float, na
         require_playable(config.of_trolley, commands / UNIT_M, start_m / UNIT_M, name)
     except ConfigError:
         raise ConfigError(
-            f"{name} would break a limit of [trolley], or swing the load too far; design new inputs "
-            "with stillhook excite"
+            f"{name} would break a limit of [trolley], or swing the load too far; design new "
+            "inputs with stillhook excite"
         ) from None
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stillhook.run import GRAVITY, TICK_S, Array, Run
-from stillhook.simulation.simulator import SimulatedCrane
+from stillhook.simulation.simulator import CraneState, SimulatedCrane
 from stillhook.world.spread.envelope import SETTLE_S, WATCH_S
 
 
@@ -27,9 +27,25 @@ def try_move(crane: SimulatedCrane, commands: Array, start: float, target: float
     return judge_run(Run("simulated", padded, *crane.respond(padded, start)), target)
 
 
+def try_place(crane: SimulatedCrane, commands: Array, radius_m: float) -> Run:
+    """The true motion for a row of commands for each axis, from a slew of zero at that radius."""
+    state = CraneState(replace(crane, brake_opening_s=0.0))
+    period = 2 * math.pi * math.sqrt(crane.rope_length_m / GRAVITY)
+    after = round(SETTLE_S / TICK_S) + math.ceil(max(WATCH_S, period) / TICK_S)
+    state.radius_m, commands, rows = radius_m, np.pad(commands, ((0, 0), (0, after))), []
+    for velocity, trolley in commands.T.tolist():
+        rows.append((*state.sway(), state.slew, state.radius_m))
+        state.advance(velocity, trolley=trolley)
+    radial, tangential, slew, radius = np.transpose(rows)
+    return Run(
+        "simulated", commands[0], radial, tangential, slew, trolley=commands[1], radius=radius
+    )
+
+
 def judge_run(run: Run, target: float) -> Trial:
     """A run that begins with a move's first command, and goes on well past its last."""
-    ticks = len(np.trim_zeros(run.velocity, "b"))
+    moves = np.abs(run.velocity) + np.abs(0 if run.trolley is None else run.trolley)
+    ticks = len(np.trim_zeros(moves, "b"))
     settled = ticks + round(SETTLE_S / TICK_S)
     sway = np.hypot(run.radial, run.tangential)
     figures = {

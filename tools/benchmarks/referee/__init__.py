@@ -8,3 +8,4 @@ from pathlib import Path
 
 # The configuration with which the benchmarks commission the towers of `field.py`.
 TOWER_TOML = Path(__file__).with_name("tower.toml")
+TROLLEY_TOML = TOWER_TOML.with_name("trolley.toml")

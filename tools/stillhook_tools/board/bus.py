@@ -58,7 +58,7 @@ def shared_bus_problems(own: ControllerSection, *drives: ModbusSection) -> Itera
             "reply_delay_s, or give each drive a UART of its own"
         )
     elif feedback_timeout_s(own) < (least := _least_timeout_s(*drives)):
-        yield f"this line has time for one read a drive; set feedback_timeout_s to {least:g} or more"
+        yield f"this line fits one read a drive; set feedback_timeout_s to {least:g} or more"
 
 
 def bus_problems(own: ControllerSection, modbus: ModbusSection, speed: float) -> Iterator[str]:

@@ -140,8 +140,8 @@ def correction_notes(config: Config) -> Iterator[str]:
         if (getattr(own.trolley, key, None) or planned) < (enough := share * planned) * (1 - 1e-6):
             yield (
                 f"the trolley's limits leave a correction too little where a move is at its {key}: "
-                f"set {key} = {enough:.4g} in [controller.trolley] if the crane allows it, or lower "
-                "it in [trolley]"
+                f"set {key} = {enough:.4g} in [controller.trolley] if the crane allows it, or "
+                "lower it in [trolley]"
             )
 
 

@@ -113,8 +113,8 @@ def _trolley_counting_problems(
         yield from _counting_problems(board, 0, 0)
     elif edges > MAX_EDGES_PER_S:
         yield (
-            f"trolley.encoder: at full speed the encoders give {math.ceil(edges)} edges a second in "
-            f"all, and this board, where each is an interrupt, takes {MAX_EDGES_PER_S}; use coarser "
+            f"trolley.encoder: at full speed the encoders give {math.ceil(edges)} edges a second, "
+            f"and this board, where each is an interrupt, takes {MAX_EDGES_PER_S}; use coarser "
             "encoders, lower speed limits, or a board with machine.Encoder"
         )
 

@@ -14,7 +14,12 @@ from stillhook_tools.client.link import DEFAULT_BAUD
 
 app = typer.Typer()
 
-_NAMES = {"miss_rad": "miss", "sway_rad": "peak", "residual_sway_rad": "residual"}
+_NAMES = {
+    "miss_rad": "miss",
+    "radius_miss_m": "trolley's miss, m",
+    "sway_rad": "peak",
+    "residual_sway_rad": "residual",
+}
 _VERDICTS = {
     "proven": "Verdict: proven. Every move kept the table's promise.",
     "breached": "Verdict: breached. Do not use this table. Compare rope, load and radius with the "
@@ -58,6 +63,8 @@ def proof_text(proof: dict[str, Any]) -> str:
     rows: list[tuple[object, ...]] = [("move", "rad", "measured", "promised", "allowance", "")]
     for move in proof["moves"]:
         title = f"{move['from_deg']:.1f} to {move['to_deg']:.1f} deg"
+        if "to_m" in move:
+            title += f", {move['from_m']:.2f} to {move['to_m']:.2f} m"
         for key, name in _NAMES.items():
             if figure := move.get(key):
                 numbers = (f"{figure[part]:.4f}" for part in ("measured", "promised", "allowance"))

@@ -98,7 +98,7 @@ def _read(config: Config, path: Path) -> list[Input]:
         return [slew]
     axes = [slew, Input(*(trolley or (0 * slew.commands, config.crane.tip_radius)))]
     require_trolley_playable(config, *axes[1], str(path))
-    require_clear_of_zones(config, *(slew_after(*axis) for axis in axes), str(path))
+    require_clear_of_zones(config, slew_after(*axes[0]), slew_after(*axes[1]), str(path))
     return axes
 
 
@@ -135,7 +135,7 @@ def _ways_to(axes: Sequence[Input], config: Config, crane: Crane) -> list[Array]
     radius = axes[1].start if status.get("radius_m") is None else status["radius_m"]
     widest = config.at(None, max(radius, config.crane.tip_radius))
     slew = approach(widest, away) if abs(away) > CLOSE_ENOUGH_RAD else np.zeros(0)
-    out = np.zeros(0)
+    out: Array = np.zeros(0)
     if abs(axes[1].start - radius) > config.trolley.overshoot / 4:
         out = UNIT_M * approach(config.of_trolley, (axes[1].start - radius) / UNIT_M)
     return [np.pad(slew, (0, len(out))), np.pad(out, (len(slew), 0))]

@@ -50,6 +50,44 @@ def top_view_figure(moves: Mapping[str, Run], rope_m: float) -> Figure:
     return _finished(figure)
 
 
+def ground_figure(moves: Mapping[str, Run], rope_m: float) -> Figure:
+    """The hook's path over the ground, for runs that have a radius."""
+    figure = _panel(4.4)
+    _draw_ground(figure.subplots(), moves, rope_m)
+    return _finished(figure)
+
+
+def place_figure(moves: Mapping[str, Run], rope_m: float, title: str) -> Figure:
+    """Both commands and the sway over time, and the hook's path over the ground."""
+    figure = Figure(figsize=(11, 6), layout="constrained")
+    axes = figure.subplot_mosaic("vg;tg;wg")
+    for rank, (label, run) in enumerate(moves.items()):
+        sway = np.degrees(np.hypot(run.radial, run.tangential))
+        for key, values in zip("vtw", (run.velocity, run.channels["trolley"], sway), strict=True):
+            axes[key].plot(run.time, values, label=label, **_style(rank))
+    axes["v"].set(ylabel="slewing (rad/s)")
+    axes["t"].set(ylabel="trolley (m/s)")
+    axes["w"].set(ylabel="sway (°)", xlabel="time (s)")
+    _draw_ground(axes["g"], moves, rope_m)
+    figure.suptitle(title, parse_math=False)
+    return _finished(figure)
+
+
+def _draw_ground(axes: Axes, moves: Mapping[str, Run], rope_m: float) -> None:
+    for rank, (label, run) in enumerate(moves.items()):
+        tip = run.channels["radius"] * np.exp(1j * run.slew)
+        hook = tip + rope_m * (np.sin(run.radial) + 1j * np.sin(run.tangential)) * np.exp(
+            1j * run.slew
+        )
+        axes.plot(hook.real, hook.imag, label=label, **_style(rank))
+    for name, place in (("start", tip[0]), ("target", tip[-1])):
+        axes.plot([0, place.real], [0, place.imag], "o-", color="0.6", linewidth=1, zorder=1)
+        axes.annotate(name, (place.real, place.imag), (6, -12), textcoords="offset points")
+    axes.set(xlabel="from the tower (m)", ylabel="from the tower (m)")
+    axes.set_title("The hook, seen from above", fontsize="medium")
+    axes.set_aspect("equal", adjustable="datalim")
+
+
 def map_figure(angles: Array, values: Array, label: str, limit: float | None = None) -> Figure:
     """`values[start, target]` over angles in rad. What exceeds `limit` is red."""
     figure = _panel(3.8)

@@ -29,6 +29,10 @@ def issue(
     ways = [move["to_deg"] - move["from_deg"] for move in moves if "sway_rad" in move]
     span = summary["grid"]["to_deg"] - summary["grid"]["from_deg"]
     enough = len(ways) >= LEAST_MOVES and min(ways) < 0 < max(ways)
+    if trolley := summary.get("trolley"):
+        outs = [move["to_m"] - move["from_m"] for move in moves if "to_m" in move] or [0.0]
+        longest = LONGEST_SHARE * (trolley["to_m"] - trolley["from_m"])
+        enough = enough and min(outs) < 0 < max(outs) and max(map(abs, outs)) >= longest
     verdict = "proven" if enough and max(map(abs, ways)) >= LONGEST_SHARE * span else "incomplete"
     proof = {
         "format": FORMAT,

@@ -15,9 +15,12 @@ from stillhook.config import Config
 from stillhook.config.file import load_config
 from stillhook.errors import StillhookError
 from stillhook.prediction import KNOWN_SAMPLES
-from stillhook.recordings import load_cases, recording_paths
+from stillhook.recordings import load_cases, recording_paths, slewing
 from stillhook.run import TICK_S, Run
+from stillhook.tables.counts import MICRO
 from stillhook.world import WorldModel
+from stillhook.world.spread.loads import at_radius
+from stillhook_shared.places import UNIT_M
 from stillhook_tools.reporting.survey import Survey
 
 PERIODS_PREDICTED = 20
@@ -72,10 +75,17 @@ def gather(
     rope = config.nearest_recorded_rope
     nearest = min(surveys, key=lambda survey: abs(survey.sheet.rope_mm - rope * 1000))
     scale = nearest.envelope.nominal * round(rope * 1000) / nearest.sheet.rope_mm
-    runs = find_losses(groups[config.main_case]).runs
+    runs = find_losses(slewing(groups[config.main_case])).runs
+    models = nearest.envelope.recorded
+    if config.trolley and nearest.stored.trolley:
+        further = (
+            config.main_crane.tip_radius / UNIT_M - nearest.stored.trolley.table.to_urad / MICRO
+        )
+        share = float(nearest.stored.two_axes(nearest.index).shares(further))
+        models = tuple(at_radius(model, share) for model in models)
     # The table does not say which of its models is of these runs, but that one predicts them best.
     comparisons = min(
-        (_predicted(model.with_rope(scale), runs) for model in nearest.envelope.recorded),
+        (_predicted(model.with_rope(scale), runs) for model in models),
         key=lambda each: sum(comparison.error_rad for comparison in each),
     )
     comparisons.sort(key=lambda comparison: comparison.error_rad)

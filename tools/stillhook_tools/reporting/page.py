@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from stillhook_tools.plots import figures as plots
 from stillhook_tools.reporting.evidence import PERIODS_PREDICTED, Evidence
 from stillhook_tools.reporting.examples import Example, band, rope_errors
+from stillhook_tools.reporting.places import Places
 from stillhook_tools.reporting.survey import Maps, Move, Survey
 from stillhook_tools.reporting.verdict import Worst
 
@@ -37,6 +38,7 @@ def render(
     maps: Maps,
     examples: Sequence[Example],
     evidence: Evidence | None,
+    places: Places | None = None,
 ) -> bytes:
     limit = summary["limits"]["residual_sway_rad"]
     residuals = {_move(example.move): example.residual_by_rope for example in examples}
@@ -57,6 +59,7 @@ def render(
         sheet=summary["sheets"][survey.index],
         examples=examples,
         evidence=evidence,
+        places=places,
         periods=PERIODS_PREDICTED,
         plots=plots,
         duration_map=plots.map_figure(maps.angles, maps.duration_s, "duration (s)"),

@@ -26,8 +26,12 @@ class Worst:
         return self.value <= self.limit + ROUNDING
 
 
-def judge(surveys: Sequence[Survey], summary: Mapping[str, Any]) -> dict[str, Worst]:
-    """What the build recorded can worsen a figure, and never improve it."""
+def judge(
+    surveys: Sequence[Survey],
+    summary: Mapping[str, Any],
+    of_both: Mapping[str, float] | None = None,
+) -> dict[str, Worst]:
+    """What the build recorded can worsen a figure, and so can the worst moves `of_both` axes."""
     limits, first = summary["limits"], surveys[0]
     names = ("residual_sway_rad", "sway_rad", "speed_rad_s", "acceleration_rad_s2")
     allowed = {name: limits[name] for name in names} | {
@@ -43,5 +47,6 @@ def judge(surveys: Sequence[Survey], summary: Mapping[str, Any]) -> dict[str, Wo
             rope = sheet["rope_m"]
             found += [Worst(got[name], limit, rope, move) for move, got in survey.played.items()]
             found.append(Worst(sheet["verified"].get(name, 0.0), limit, rope, None))
+        found.append(Worst((of_both or {}).get(name, 0.0), limit, rope, None))
         worst[name] = max(found, key=lambda w: math.inf if math.isnan(w.value) else w.value)
     return worst

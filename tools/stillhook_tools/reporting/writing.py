@@ -15,6 +15,7 @@ from stillhook_tools.proving.certificate import of_table
 from stillhook_tools.reporting.evidence import gather, input_paths
 from stillhook_tools.reporting.examples import default_moves, example
 from stillhook_tools.reporting.page import render
+from stillhook_tools.reporting.places import survey_places
 from stillhook_tools.reporting.survey import Move, Survey
 from stillhook_tools.reporting.verdict import judge
 
@@ -47,7 +48,8 @@ def report(
     maps = shown.maps(summary["grid"]["points"])
     for survey in surveys:
         survey.sample()
-    worst = judge(surveys, summary)
+    places = survey_places(stored, shown.index)
+    worst = judge(surveys, summary, places.worst if places else {})
     played = [figures for survey in surveys for figures in survey.played.values()]
     notes = [str(note) for note in provenance.get("notes", [])]
     proof = of_table(stored)
@@ -76,7 +78,14 @@ def report(
         ],
         "recordings": evidence.origin if evidence else None,
     }
-    write_atomically(Path(out), render(summary, result, worst, shown, maps, examples, evidence))
+    if places:
+        result["places"] = places.rows
+        result["moves_played"] = len(played) + places.played
+        result["longest_move_s"] = max(
+            places.worst["duration_s"], *(f["duration_s"] for f in played)
+        )
+    page = render(summary, result, worst, shown, maps, examples, evidence, places)
+    write_atomically(Path(out), page)
     return result
 
 

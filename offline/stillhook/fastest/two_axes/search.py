@@ -5,9 +5,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stillhook.config import Limits
 from stillhook.fastest.search import FastestPlanner, Unreachable
@@ -103,7 +104,7 @@ class PlacePlanner:
         return Plan(counts, arcs)
 
 
-def _refit(similar: Array | Counts, ticks: int, total: int) -> Array:
+def _refit(similar: NDArray[Any], ticks: int, total: int) -> Array:
     """A first guess: the similar profile stretched to this length and sum, or else a hump."""
     if not similar.any():
         similar = np.hanning(ticks + 2)[1:-1]

@@ -77,6 +77,7 @@ def _plan_row(
     planner, like, off = planner.forked(), AT_REST, 0.0
     plans: dict[Ways, Plan] = {}
     for slew in slews:
+        ticks: float
         if slew and way:
             ticks = least = _together(alone[slew], plans[0, way].ticks)
         else:

@@ -75,9 +75,8 @@ class TwoAxes:
         gives = any(model.gives or model.gear for model in self.slew.recorded)
         inner, outer = -self.span - min(way, 0), -max(way, 0)
         # A twist goes with the square of the radius.
-        squares = np.linspace(
-            *self.shares(np.array([inner, outer])) ** 2, GIVING_STARTS if gives else 2
-        )
+        least, most = (self.shares(np.array([inner, outer])) ** 2).tolist()
+        squares = np.linspace(least, most, GIVING_STARTS if gives else 2)
         starts = (np.sqrt(squares) - 1) * self.slew.model.lean / self.trolley.lean
         return starts if slews else starts[-1:]
 
