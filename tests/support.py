@@ -3,12 +3,14 @@
 import io
 import time
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import msgpack
 import numpy as np
 
 import stillhook
+from benchmarks.closed_loop import built_table
 from benchmarks.plain import make_config, plain_sheet, plain_table, sections
 from stillhook.experiments.excitation import design_input
 from stillhook.experiments.pendulum import stated_period
@@ -43,6 +45,13 @@ TOWER = {
     "grid": {"from_deg": -45, "to_deg": 45, "step_deg": 30},
     "simulation": {"drive_lag_s": 0.3, "slew_noise_rad": 0.0001},
 }
+
+
+@cache
+def small_with_trolley():
+    """The small crane's configuration with a trolley, and the table that is built for it."""
+    config = make_config(trolley={})
+    return config, built_table(config)
 
 
 def write_config(folder, **changes):

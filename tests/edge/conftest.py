@@ -10,8 +10,8 @@ import pytest
 
 from benchmarks.board import PROGRAMS, board_folder, wired
 from benchmarks.on_board.rig import Rig
-from stillhook_tools.board.compiling import compile_into
-from stillhook_tools.board.folding import BOARD_PACKAGES, folded
+from stillhook_tools.board.compiling import as_compiled, compile_into
+from stillhook_tools.board.folding import BOARD_PACKAGES
 from tests.support import make_config, plain_table
 
 
@@ -52,7 +52,7 @@ def on_32_bits(tmp_path):
             Path(__file__).parent / "programs" / "wasm.mjs",
         ]
         opening = "import os, sys\nos.urandom = lambda n: bytes([255] * n)\nprint(sys.maxsize)"
-        command = [*node, package, tmp_path, opening, *map(folded, programs)]
+        command = [*node, package, tmp_path, opening, *map(as_compiled, programs)]
         done = subprocess.run(command, capture_output=True, text=True, timeout=60)
         assert done.returncode == 0, done.stdout + done.stderr[-2000:]
         bits, *lines = done.stdout.splitlines()

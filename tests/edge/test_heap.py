@@ -2,11 +2,21 @@
 
 import pytest
 
-from benchmarks.board import board_folder, run_on_board, wired
+from benchmarks.board import CORRECTIONS, ON_ONE_BUS, board_folder, run_on_board, wired
 from benchmarks.slow_board import many_sheets
 from stillhook_tools.board.heap import PICO_BYTES, WORKING_BYTES, needed_bytes
-from tests.edge.test_whole_loop import BRAKE_PINS, FULL, ON_A_SITE, PENDANT, PWM
-from tests.support import make_config
+from tests.edge.wirings import (
+    BRAKE_PINS,
+    FULL,
+    ON_A_SITE,
+    PENDANT,
+    PWM,
+    RADIUS_SENSOR,
+    TROLLEY_BY_PWM,
+    TWO_AXES,
+    ZONES,
+)
+from tests.support import small_with_trolley
 
 WIRINGS = {
     "pwm and encoder": PWM | {"sway_sensor": None},
@@ -18,6 +28,15 @@ WIRINGS = {
     "pwm and a brake": PWM | {"brake": BRAKE_PINS},
     "full": FULL | {"rope_sensor": None},
     "full, on a site": FULL | ON_A_SITE,
+    "corrections and a radius sensor": CORRECTIONS | {"radius_sensor": RADIUS_SENSOR},
+}
+WITH_A_TROLLEY = {
+    "a trolley, both by pwm": PWM | {"sway_sensor": None, "trolley": TROLLEY_BY_PWM},
+    "a trolley on the bus": ON_ONE_BUS,
+    "a trolley, with corrections": ON_ONE_BUS | CORRECTIONS,
+    "a trolley, with a plc": ON_ONE_BUS | {"plc": FULL["plc"]},
+    "a trolley, with zones": ON_ONE_BUS | {"keep_out": ZONES},
+    "a trolley, full": TWO_AXES,
 }
 # The stand-ins for the hardware are loaded first and not counted. On a board they are firmware.
 STAND_IN = """
@@ -45,12 +64,14 @@ from stillhook_shared.table import finish
 loop = assemble(board, board, board, {folder!r}, board)
 while loop.controller.checking:
     loop.step()
-orders, table = loop.dispatcher.orders, loop.controller.store.active.table
-finish(orders._prepare_jog(table, 0, None))
-loop.controller.recorder.begin(1)
-if loop.controller.settings.correct_sway:
-    held = orders._correction(None, 0, loop.controller.slew, loop.controller.readings)
-    finish(held.prepare(table, table.sheets[0], loop.controller.load))
+held, slew = [], loop.dispatcher.orders
+for orders in [slew] + ([slew._trolley] if hasattr(loop.controller, "trolley") else []):
+    table = orders._table()
+    finish(orders._prepare_jog(table, 0, None))
+    orders._lane.recorder.begin(1)
+    if loop.controller.settings.correct_sway:
+        held.append(orders._correction(None, 0, orders._axis, loop.controller.readings))
+        finish(held[-1].prepare(table, table.sheets[0], loop.controller.load))
 gc.collect()
 """
 
@@ -62,9 +83,10 @@ def steps(folder):
 @pytest.fixture
 def installed(tmp_path, small):
     def install(name):
-        config = wired(make_config(), **WIRINGS[name])
+        crane, table = small_with_trolley() if name in WITH_A_TROLLEY else small
+        config = wired(crane, **(WIRINGS | WITH_A_TROLLEY)[name])
         folder = board_folder(tmp_path / "board", config)
-        (tmp_path / "board" / "table_a").write_bytes(many_sheets(small[1], 64))
+        (tmp_path / "board" / "table_a").write_bytes(many_sheets(table, 8 if crane.trolley else 64))
         (tmp_path / "board" / "slots").write_text("a-")
         return folder, needed_bytes(config.controller)
 
@@ -78,6 +100,13 @@ def test_the_stated_heap_covers_the_runtime_and_leaves_a_fifth_of_a_picos(
     _, needed = installed(name)
     taken = int(*on_32_bits(*steps("/board")))
     assert taken + WORKING_BYTES <= needed <= min(1.06 * taken + WORKING_BYTES, 0.8 * PICO_BYTES)
+
+
+@pytest.mark.parametrize("name", WITH_A_TROLLEY)
+def test_the_stated_heap_covers_a_trolley(installed, on_32_bits, name):
+    _, needed = installed(name)
+    taken = int(*on_32_bits(*steps("/board")))
+    assert taken + WORKING_BYTES <= needed <= 1.06 * taken + WORKING_BYTES
 
 
 @pytest.mark.parametrize("name", ["modbus and sway sensor", "full", "full, on a site"])

@@ -52,6 +52,17 @@ STATIONS: dict[str, Any] = {
     "plc": {"uart": 2, "tx_pin": 12, "rx_pin": 13},
 }
 CORRECTIONS = {"correct_slew": True, "correct_sway": True, "acceleration_rad_s2": 0.22}
+FAST_BUS: dict[str, Any] = {"baud": 115_200, "reply_delay_s": 0.001}
+# The trolley's drive is unit 2 on the slew's line, and counts as the board does.
+ON_ONE_BUS: dict[str, Any] = {
+    "modbus": WIRING["modbus"] | FAST_BUS,
+    "trolley": {
+        "acceleration_m_s2": 0.22,
+        "modbus": {key: value for key, value in WIRING["modbus"].items() if "_rad" not in key}
+        | FAST_BUS
+        | {"unit": 2, "reference_per_m_s": 1e4, "position_per_m": 1e5},
+    },
+}
 
 
 def wired(config: Config, **changes: Any) -> Config:

@@ -24,10 +24,23 @@ BASE: dict[str, dict[str, Any]] = {
     "simulation": {},
     "controller": {},
 }
+_WITH_TROLLEY: dict[str, dict[str, Any]] = {
+    "crane": BASE["crane"] | {"tip_radius_m": 1.0},
+    "trolley": {
+        "from_m": 0.5,
+        "to_m": 1.5,
+        "step_m": 0.25,
+        "speed_m_s": 0.17,
+        "acceleration_m_s2": 0.2,
+        "overshoot_m": 0.058599,
+    },
+}
 
 
 def sections(**changes: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    return {name: {**keys, **changes.get(name, {})} for name, keys in BASE.items()}
+    """With `trolley={}`, the crane has the usual small one."""
+    base = BASE | _WITH_TROLLEY if "trolley" in changes else BASE
+    return {name: {**keys, **changes.get(name, {})} for name, keys in base.items()}
 
 
 def make_config(**changes: dict[str, Any]) -> Config:

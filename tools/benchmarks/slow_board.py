@@ -23,6 +23,11 @@ HEAP_KIB, ROUNDS, FLASHES = 480, 7, 12
 
 def many_sheets(table: bytes, count: int) -> bytes:
     content = msgpack.unpackb(table)
+    if "trolley" in content:
+        content["trolley"], content["reach"] = (
+            many_sheets(content["trolley"], count),
+            content["reach"] * count,
+        )
     return seal(content | {"sheets": content["sheets"] * count})
 
 

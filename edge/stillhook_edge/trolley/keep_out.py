@@ -36,7 +36,8 @@ class Zone:
 
     def __init__(self, number: int, values: "list[Any]", innermost: int) -> None:
         self.number, self.name = number, values[0].encode()
-        self.edges, self.margins = (values[1:3], values[3:5]), [0, 0]
+        self.edges: tuple[list[int], list[int]] = values[1:3], values[3:5]
+        self.margins = [0, 0]
         self._nearest_mm = max(max(values[3], innermost) // COUNTS_PER_MM, 1)
 
     def widen(self, swing_mm: int) -> None:

@@ -183,9 +183,9 @@ class TwoAxisOrders(Orders):
         self._trolley._begin(owner, its)
 
     def _corrected(self, *order: "Any") -> "Generator[None, None, Motion]":
-        motion: Any = yield from Orders._corrected(self, *order)
-        staged = self._controller.staged
-        motion.law.trolley = getattr(staged[0], "law", None) if staged else None
+        motion: Motion = yield from Orders._corrected(self, *order)
+        staged, law = self._controller.staged, motion.law  # type: ignore[attr-defined]
+        law.trolley = getattr(staged[0], "law", None) if staged else None
         return motion
 
     def _start(

@@ -24,7 +24,7 @@ STICK, DEAD_MAN, BUTTON, FORWARD, FAST, STOP, SLOW, UNSHAPED, HOME = (
     22,
     23,
 )
-PHASE_A, PHASE_B, DIRECTION, ROPE, RELEASE, CONTACT = 30, 31, 32, 29, 35, 36
+PHASE_A, PHASE_B, DIRECTION, ROPE, RELEASE, CONTACT, OUTWARD = 30, 31, 32, 29, 35, 36, 39
 POLLS = (p.STATUS, p.INFO, p.DETAILS, p.JOURNAL, p.PROBLEM)
 GRAY = (0, 2, 3, 1)
 
@@ -104,7 +104,7 @@ class Site(SteppedClock):
         self.beat += 1
         frame, size = self.plc, 17 if self.beat & 1 else 6
         if size == 6:
-            struct.pack_into(">BBHH", frame, 0, 1, 3, 0, 28)
+            struct.pack_into(">BBHH", frame, 0, 1, 3, 0, 35 if "trolley" in self.values else 28)
         else:
             struct.pack_into(">BBHHBHHih", frame, 0, 1, 16, 0, 5, 10, self.word, self.beat, 0, -600)
         struct.pack_into("<H", frame, size, crc16(frame, size))
@@ -117,7 +117,14 @@ class Site(SteppedClock):
             struct.pack_into("<iii", body, p.HEADER_BYTES, ticket, first, second)
         else:
             struct.pack_into("<iii", body, p.HEADER_BYTES, first, second, 0)
-        frame = self.encoder.encode(p.HEADER_BYTES + 12)
+        size = p.HEADER_BYTES + 12
+        if "trolley" in self.values and kind in (p.MOVE, p.JOG, p.STEER):
+            body[1] += p.WITH_TROLLEY
+            struct.pack_into("<iB", body, size, first // 10 + 100_000 * (kind == p.MOVE), 0)
+            size += 5
+        elif "trolley" in self.values and kind == p.DETAILS and self.beat & 1:
+            body[1] += p.WITH_TROLLEY
+        frame = self.encoder.encode(size)
         if self.on_uart:
             self.ports[0].put(frame, len(frame))
         else:
@@ -138,6 +145,9 @@ class Site(SteppedClock):
             yield (0, 0, BUTTON, 1), (20, 0, SLOW, 0), (50, 0, STOP, 0)
         if "input" in values.get("stick", ()):
             yield (0, 0, STICK, 7000), (30, 0, STICK, 58_000), (50, 0, DEAD_MAN, 0)
+        if "trolley" in values:
+            yield (0, 0, OUTWARD, 58_000), (20, 0, STICK, 7000), (50, 0, DEAD_MAN, 0)
+            yield ((0, 0, STICK, 7000), (150, 0, DEAD_MAN, 0))
         if "fast_pin" in values.get("stick", ()):
             yield (0, 0, FORWARD, 1), (9, 0, FAST, 1), (20, 0, UNSHAPED, 1), (30, 0, FORWARD, 0)
 
@@ -196,7 +206,7 @@ def run(folder, console, values, counts_in_hardware):
 
     Line.levels = dict.fromkeys(range(40), 0)
     Line.levels.update({2: 1, 3: 1, 26: 32768, 27: 32768, STICK: 32768, ROPE: 10_000})
-    Line.levels.update({DEAD_MAN: 1, STOP: 1, SLOW: 1})
+    Line.levels.update({DEAD_MAN: 1, STOP: 1, SLOW: 1, OUTWARD: 32768})
     site, real = Site(console, values, counts_in_hardware), board.Loop
     site.result, real._ramp_down, board.Loop = folder + "/result", ramp_down, loop
     site.loop = None

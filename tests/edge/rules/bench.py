@@ -12,6 +12,7 @@ from tests.edge.rules.link import Link
 from tests.edge.rules.plant import Brake, Drive, Plant
 from tests.edge.rules.plc import Plc
 from tests.edge.rules.trace import Lamps, Tick, Trace, World
+from tests.edge.rules.two_axes import Bus, TwoAxisLink, TwoAxisPlc
 
 TICK_MS, MIDDLE = 50, 32768
 # A stride is just over the silence that parts two Modbus frames.
@@ -74,8 +75,17 @@ class Bench:
     def __init__(self, config, table, folder, options):
         self.table, self.options, self._folder = table, options, str(folder)
         self.trace, self.world, self.tasks = Trace(options), World(), {}
-        self.plant, self.drive, self.brake = Plant(config), Drive(), Brake()
-        self.link, self.plc = Link(self.trace), Plc(self.trace)
+        of_trolley = "trolley" in options
+        self.plant, self.brake = Plant(config, of_trolley), Brake()
+        if pin.has_trolley(options):
+            self._bus = Bus(of_trolley)
+            self.drive, self.other = self._bus.watched, self._bus.other
+            self.link = TwoAxisLink(self.trace, of_trolley)
+            self.plc = TwoAxisPlc(self.trace, of_trolley)
+        else:
+            self.drive = self._bus = Drive()
+            self.link, self.plc, self.other = Link(self.trace), Plc(self.trace), Drive()
+        self._least_strides = LEAST_STRIDES * (1 + pin.has_trolley(options))
         self._levels, self._wired = defaultdict(int), None
         self.power_up()
 
@@ -90,9 +100,9 @@ class Bench:
         self.trace.note("world", "restart")
         self.link.power_up()
         self.plc.power_up()
-        self.drive.waiting = b""
+        self._bus.waiting = b""
         self._wire()
-        self._machine = machine = Machine(self._levels, (self.link, self.drive, self.plc))
+        self._machine = machine = Machine(self._levels, (self.link, self._bus, self.plc))
         self._step = assemble(machine, machine, machine, self._folder, None).step
         machine.booting = False
 
@@ -119,12 +129,15 @@ class Bench:
         released = bool(levels[pin.RELEASE] or drive.releases)
         self.brake.step(released, world)
         braked = self.brake.closed and pin.has_brake(self.options)
+        other = self.other
+        if other.running and not (other.tripped or world.emergency):
+            plant.other = other.position = plant.other + other.reference * TICK_MS / 1000
         plant.step(drive.reference if follows else 0.0, world, braked)
         lamps = Lamps(
             levels[pin.READY], levels[pin.MOVING], levels[pin.AT_TARGET], levels[pin.FAULT]
         )
         motion = plant.slew, plant.driven, abs(plant.sway), drive.position
-        seen = lamps, plc.shown, plc.heard_word, plc.silence, released, braked
+        seen = lamps, plc.shown, plc.heard_word, plc.silence, released, braked, other.reference
         self.trace.ticks.append(
             Tick(world, drive.reference, drive.running, drive.tripped, *motion, *seen)
         )
@@ -143,8 +156,8 @@ class Bench:
                 step()
                 if machine.idle:
                     break
-            done = machine.idle and plc.heard and not (link.busy or self.drive.waiting)
-            if stride >= LEAST_STRIDES - 1 and done:
+            done = machine.idle and plc.heard and not (link.busy or self._bus.waiting)
+            if stride >= self._least_strides - 1 and done:
                 break
             machine.now += STRIDE_MS
         plc.take_registers()
@@ -158,6 +171,7 @@ class Bench:
         levels[pin.TANGENTIAL] = world.sway_sensor * (MIDDLE + round(plant.sway.imag * 1e5))
         levels[pin.HOME] = int(pin.HOME_FROM <= plant.slew <= pin.HOME_TO)
         levels[pin.CONTACT] = int(not self.brake.closed and world.brake != "mute")
+        levels[pin.OTHER_STICK] = MIDDLE
         if world is self._wired:
             return
         self._wired, share = world, world.stick

@@ -17,8 +17,8 @@ STILL = 0.02 * TOP
 STOPS = ("stop", "stop now", "dead-man")
 
 
-def speeds_up(trace, at):
-    now, before = trace.ticks[at].reference, trace.ticks[at - 1].reference
+def speeds_up(trace, at, axis="reference"):
+    now, before = getattr(trace.ticks[at], axis), getattr(trace.ticks[at - 1], axis)
     return abs(now) > ROUNDING + (abs(before) if now * before > 0 else 0)
 
 
@@ -69,7 +69,7 @@ def is_a_stop(trace, act):
 
 def slowing(trace, stop):
     """The ticks from a stop to rest, or to a start by its own source or by a hand in the cab."""
-    end = trace.first(stop.tick, lambda tick: not tick.reference) + 1
+    end = trace.first(stop.tick, lambda t: not (t.reference or t.other_reference)) + 1
     for act in trace.did(stop.tick - 1, end, *STARTS):
         own = act.source == stop.source != "link" and act.tick >= stop.tick
         if (own or act.source in CAB) and not act.refused:

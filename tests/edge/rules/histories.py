@@ -5,7 +5,7 @@ from itertools import product
 
 from tests.edge.rules.events import EVENTS, OF_A_BRAKE, PAIRED
 from tests.edge.rules.history import written
-from tests.edge.rules.wiring import HAS_SWITCHES
+from tests.edge.rules.wiring import HAS_SWITCHES, TWO_AXES
 
 EARLY, LATE = (0, 0.15, 0.4), ("until the commands end", "until the commands end, 0.7")
 WHOLE = (0.1, 0.7, 1.6, *LATE)
@@ -59,6 +59,15 @@ def on_a_site(round_, count):
         if "brake" in site and draw.random() < 0.5:
             names.insert(draw.randrange(len(names)), draw.choice(list(OF_A_BRAKE)))
         yield _history(draw, names, site)
+
+
+def with_a_trolley(round_, count):
+    """Each axis is watched in turn, and often has a brake."""
+    for number in range(count):
+        draw = random.Random(f"trolley {number} {round_}")
+        site = [TWO_AXES[number % 2], *draw.choice(([], [], ["brake"], ["timed-brake"]))]
+        site += ["follows-hoist"] * (draw.random() < 0.2)
+        yield _history(draw, draw.choices(list(EVENTS), k=draw.randint(1, 4)), site)
 
 
 def _history(draw, names, site=()):

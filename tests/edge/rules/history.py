@@ -12,25 +12,29 @@ from tests.edge.rules import events
 from tests.edge.rules.bench import Bench
 from tests.edge.rules.monitors import broken_rules
 from tests.edge.rules.probes import PROBES
-from tests.edge.rules.wiring import OPTIONS, SECOND, settings_json
+from tests.edge.rules.wiring import OPTIONS, SECOND, TWO_AXES, has_trolley, settings_json
 
 # The board has then watched half a swing of the load, as it must before a move.
 WARM_TICKS = 26
 
 
 class Player:
-    def __init__(self, config, table, folder):
-        self._config, self._table, self._folder = config, table, folder
-        self._settings = cache(lambda options: settings_json(config, options))
+    """`with_trolley` gives the configuration and the table of that crane, when they are needed."""
+
+    def __init__(self, config, table, folder, with_trolley=None):
+        self._folder = folder
+        self._crane = lambda options: with_trolley() if has_trolley(options) else (config, table)
+        self._settings = cache(lambda options: settings_json(self._crane(options)[0], options))
 
     def play(self, history):
         options, steps = _parsed(history)
+        config, table = self._crane(options)
         for path in self._folder.iterdir():
             path.unlink()
         (self._folder / "settings.json").write_text(self._settings(options))
-        (self._folder / "table_a").write_bytes(self._table)
+        (self._folder / "table_a").write_bytes(table)
         (self._folder / "slots").write_text("a-")
-        bench = Bench(self._config, self._table, self._folder, options)
+        bench = Bench(config, table, self._folder, options)
         bench.run(WARM_TICKS)
         for step in steps:
             if step in PROBES:
@@ -50,6 +54,8 @@ class Player:
         parts = [list(part) for part in _parsed(history)]
         for part in parts:
             for index in reversed(range(len(part))):
+                if part[index] in TWO_AXES:
+                    continue
                 left_out = part.pop(index)
                 if rule not in self.judge(written(*parts)):
                     part.insert(index, left_out)

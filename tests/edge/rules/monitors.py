@@ -113,7 +113,7 @@ def a_stop_runs_to_rest(trace):
             yield from _slows_to_rest(trace, act, act.kind == "stop now")
     for at, tick in enumerate(trace.ticks):
         at_rest = not tick.shown.moving or tick.shown.outcome == STOPPED
-        turns = tick.reference or abs(tick.driven) > STILL
+        turns = tick.reference or tick.other_reference or abs(tick.driven) > STILL
         if at_rest and turns and not trace.did(at - TIMEOUT, at, "restart"):
             yield at, "the crane shows as at rest while it is driven"
     for act in trace.of("gave up"):
@@ -122,7 +122,7 @@ def a_stop_runs_to_rest(trace):
 
 def _slows_to_rest(trace, stop, quickest):
     for at in facts.slowing(trace, stop):
-        if facts.speeds_up(trace, at):
+        if facts.speeds_up(trace, at) or facts.speeds_up(trace, at, "other_reference"):
             yield at, f"the speed rises after {stop}"
         elif quickest and not all(facts.brakes_fully(trace, at, way) for way in (1, -1)):
             yield at, f"the ramp after {stop} is not the quickest"
@@ -239,6 +239,15 @@ def the_limits_hold(trace):
         ):
             yield at, "with no position, the boom goes faster than a creep"
     yield from _the_brake_is_worked(trace)
+    yield from _the_other_axis_keeps_its_limits(trace, restarts)
+
+
+def _the_other_axis_keeps_its_limits(trace, restarts):
+    for at in range(1, len(trace.ticks)):
+        before, now = (tick.other_reference for tick in trace.ticks[at - 1 : at + 1])
+        cut = not now and (trace.ticks[at].world.emergency or at in restarts)
+        if abs(now) > TOP + ROUNDING or (abs(now - before) > STEP + ROUNDING and not cut):
+            yield at, f"the other axis goes from {before} to {now}"
 
 
 def _the_brake_is_worked(trace):

@@ -17,9 +17,14 @@ LANDED_RAD = 0.08
 
 
 class Plant:
-    """`driven` is the speed that the drive gives the boom, to which the wind may add."""
+    """`driven` is the speed that the drive gives the boom, to which the wind may add.
 
-    def __init__(self, config):
+    `other` is the place of a second axis, whose drive has no lag. With `of_trolley`, that is the
+    boom, and `slew` is the trolley's.
+    """
+
+    def __init__(self, config, of_trolley=False):
+        self._of_trolley, self.other = of_trolley, 0.0
         self._radius, self._lag = config.crane.tip_radius, config.simulation.drive_lag_s
         self._left = math.exp(-TICK_S / self._lag)
         self.slew = self.driven = 0.0
@@ -29,7 +34,8 @@ class Plant:
 
     def pull(self, swing, rope):
         """Draw the load aside and let it go. `swing` is radial + i tangential."""
-        self._load, self._velocity = (self._radius + swing * rope) * cmath.exp(1j * self.slew), 0j
+        radius, heading = self._tip(self.slew)
+        self._load, self._velocity = (radius + swing * rope) * heading, 0j
 
     def step(self, command, world, braked=False):
         """The wind turns the boom only while neither the drive nor a brake has it."""
@@ -44,11 +50,16 @@ class Plant:
             self.pull(LANDED_RAD, world.rope)
         else:
             rate = math.sqrt(GRAVITY / world.rope)
-            tip = self._radius * cmath.exp(0.5j * (before + self.slew))
+            tip = math.prod(self._tip((before + self.slew) / 2))
             cos, sin, offset = math.cos(rate * TICK_S), math.sin(rate * TICK_S), self._load - tip
             self._load = tip + offset * cos + self._velocity / rate * sin
             self._velocity = self._velocity * cos - offset * rate * sin
-        self.sway = (self._load * cmath.exp(-1j * self.slew) - self._radius) / world.rope
+        radius, heading = self._tip(self.slew)
+        self.sway = (self._load / heading - radius) / world.rope
+
+    def _tip(self, own):
+        out, slew = (own, self.other) if self._of_trolley else (self.other, own)
+        return self._radius + out, cmath.exp(1j * slew)
 
 
 class Brake:
@@ -95,9 +106,9 @@ def sealed(frame):
 class Drive(Uart):
     """It follows its reference only while it runs. A `position` of None is a dead encoder."""
 
-    def __init__(self):
+    def __init__(self, unit=1, zero=0.0):
         super().__init__()
-        self.reference, self.position = 0.0, 0.0
+        self.reference, self.position, self._unit, self._zero = 0.0, 0.0, unit, zero
         self.running = self.tripped = self.releases = False
 
     def write(self, request):
@@ -111,8 +122,9 @@ class Drive(Uart):
                 self.tripped = self.tripped and value != RESET_WORD
             self.waiting = bytes(request)
         elif register == 4:
-            self.waiting = sealed(struct.pack(">BBBH", 1, 3, 2, 8 * self.tripped))
+            self.waiting = sealed(struct.pack(">BBBH", self._unit, 3, 2, 8 * self.tripped))
         elif self.position is None:
-            self.waiting = sealed(b"\x01\x83\x04")
+            self.waiting = sealed(bytes([self._unit, 0x83, 4]))
         else:
-            self.waiting = sealed(struct.pack(">BBBi", 1, 3, 4, round(self.position * 1e6)))
+            counts = round((self._zero + self.position) * 1e6)
+            self.waiting = sealed(struct.pack(">BBBi", self._unit, 3, 4, counts))

@@ -24,23 +24,24 @@ RESULTS = (
 )
 NAMES = dict(enumerate(CAUSES.split())) | dict(enumerate(RESULTS.split(), 100)) | {0: TAKEN}
 SOURCES = ("", "link", "plc", "panel", "stick")
-READ = sealed(struct.pack(">BBHH", 1, 3, 10, 10))
 CYCLE_TICKS, NEVER = 10, 10**6
 
 
 class Plc(Uart):
     """It writes when it has news and twice a second. Silent or not, it reads in every tick."""
 
+    READ = sealed(struct.pack(">BBHH", 1, 3, 10, 10))
+
     def __init__(self, trace):
         super().__init__()
-        self._trace, self.shown, self._last_read = trace, Registers(), b""
+        self._trace, self.shown, self._last_read = trace, Registers(), None
         self.word = self.heard_word = self._written = self._beat = 0
         self.target = self.speed = self.rope_mm = 0
         self.silent, self.silence = False, NEVER
         self._edge = self._jog = None
 
     def power_up(self):
-        self.waiting = self.heard = self._last_read = b""
+        self.waiting, self.heard, self._last_read = b"", b"", None
         self.heard_word, self.silence, self.shown = 0, NEVER, self.shown._replace(commands=0)
         self._close("lost")
 
@@ -60,23 +61,21 @@ class Plc(Uart):
             self._jog = self._edge if risen == JOG else self._jog
         self._written = self.heard_word = self.word
         self._beat, self.silence = self._beat + 1, 0
-        target, speed = round(math.degrees(self.target) * 1000), round(self.speed * 1000)
-        values = struct.pack(">HHihi", self.word, self._beat, target, speed, self.rope_mm)
-        self.waiting = sealed(struct.pack(">BBHHB", 1, 16, 0, 7, 14) + values)
+        values = self._values()
+        self.waiting = sealed(
+            struct.pack(">BBHHB", 1, 16, 0, len(values) // 2, len(values)) + values
+        )
         return True
 
     def ask_for_registers(self):
-        self.waiting, self.heard = READ, b""
+        self.waiting, self.heard = self.READ, b""
 
     def take_registers(self):
         answer, self.heard = self.heard, b""
-        # The board's own heartbeat is left out, so that an answer with no news is passed over.
-        news = answer[3:17] + answer[19:23]
+        news = self._status(answer) if answer else self._last_read
         if news != self._last_read:
             self._last_read = news
-            state, fault, flags, source, commands, result, outcome, slew = struct.unpack(
-                ">7Hi", news
-            )
+            state, fault, flags, source, commands, result, outcome, slew = news
             self.shown = Registers(
                 state == 5,
                 NAMES.get(fault, "unknown") if fault else "",
@@ -85,7 +84,7 @@ class Plc(Uart):
                 commands,
                 NAMES.get(result, "refused"),
                 outcome,
-                math.radians(slew / 1000),
+                slew,
             )
         edge, shown = self._edge, self.shown
         # The board takes up a jog in its next tick, and only then can it refuse it.
@@ -94,6 +93,15 @@ class Plc(Uart):
                 self._close("unanswered")
             elif shown.result != "waiting":
                 self._close(shown.result)
+
+    def _values(self):
+        target, speed = round(math.degrees(self.target) * 1000), round(self.speed * 1000)
+        return struct.pack(">HHihi", self.word, self._beat, target, speed, self.rope_mm)
+
+    def _status(self, answer):
+        """The board's own heartbeat is left out, so that an answer with no news is passed over."""
+        *words, slew = struct.unpack_from(">7H2xi", answer, 3)
+        return *words, math.radians(slew / 1000)
 
     def _close(self, answer):
         if self._edge:

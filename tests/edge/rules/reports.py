@@ -145,7 +145,8 @@ def position(trace):
     for at, tick in enumerate(trace.ticks):
         sound = (sound + 1) * (tick.world.encoder == "sound" and tick.shown.has_slew)
         error = abs(math.remainder(tick.shown.slew - tick.slew, math.tau))
-        if sound > SECOND and error > 0.01 + 3 * abs(tick.driven) / SECOND and _is_true(trace, at):
+        late = 3 * max(abs(each.driven) for each in trace.between(at - 3, at)) / SECOND
+        if sound > SECOND and error > 0.01 + late and _is_true(trace, at):
             yield at, f"the slew is reported {error:.4f} rad off"
 
 

@@ -17,7 +17,7 @@ from tests.edge.rules.monitors import broken_rules
 
 ROUNDS = range(int(os.environ.get("STILLHOOK_HISTORIES", 1)))
 REPLAY = os.environ.get("STILLHOOK_REPLAY")
-PARTS, LONGER, ON_A_SITE = 8, 240, 400
+PARTS, LONGER, ON_A_SITE, WITH_A_TROLLEY = 8, 240, 400, 320
 
 
 def assert_all_keep_the_rules(player, sample):
@@ -50,6 +50,14 @@ def test_longer_histories_keep_the_rules(player, round_, part):
 @pytest.mark.parametrize("round_", ROUNDS)
 def test_histories_with_a_brake_keep_the_rules(player, round_, part):
     assert_all_keep_the_rules(player, list(histories.on_a_site(round_, ON_A_SITE))[part::PARTS])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("part", range(PARTS))
+@pytest.mark.parametrize("round_", ROUNDS)
+def test_histories_with_a_trolley_keep_the_rules(player, round_, part):
+    sample = list(histories.with_a_trolley(round_, WITH_A_TROLLEY))
+    assert_all_keep_the_rules(player, sample[part::PARTS])
 
 
 @pytest.mark.slow

@@ -76,6 +76,7 @@ class Tick(NamedTuple):
     plc_silence: int
     released: bool = False
     braked: bool = False
+    other_reference: float = 0.0
 
 
 @dataclass

@@ -1,8 +1,9 @@
 """How the bench's board is wired, and the figures that its owner knows from the manual."""
 
 import json
+import math
 
-from benchmarks.board import CORRECTIONS, STATIONS, WIRING, wired
+from benchmarks.board import CORRECTIONS, FAST_BUS, STATIONS, WIRING, wired
 from stillhook.config.controller import ControllerSection
 from stillhook_tools.board.settings import board_settings
 
@@ -10,6 +11,9 @@ from stillhook_tools.board.settings import board_settings
 OPTIONS = ("pendant", "corrected", "counting", "gentle", "no-rope-sensor")
 # A brake has a pin and a contact, or else a bit of the control word and no contact.
 OPTIONS += ("brake", "timed-brake", "follows-hoist", "endless")
+# Each of these gives the crane a trolley. `two_axes.py` tells which axis is then watched.
+TWO_AXES = ("trolley", "beside-trolley")
+OPTIONS += TWO_AXES
 # The first release has neither switches nor inhibits, and the bench runs on it without them.
 HAS_SWITCHES = "switches" in ControllerSection.model_fields
 
@@ -25,7 +29,7 @@ SWITCHES = {
     "automatic": 34,
     "unshaped": 35,
 }
-RELEASE, CONTACT = 37, 38
+RELEASE, CONTACT, OTHER_STICK = 37, 38, 39
 RUN_WORD, RESET_WORD, RELEASE_BIT = 1, 128, 0x1000
 
 # Angles are in radians, speeds in radians a second, and times in ticks of 50 ms.
@@ -35,10 +39,16 @@ CREEP = SLOW = TOP / 5
 ROPE_M, ROPE_BAND_M, ROPE_SPAN_M = 1.0, 0.04, 4.0
 OPENING, CLOSING, CLOSE_AFTER = 5, 8, SECOND
 HOME_FROM, HOME_TO = 0.0872665, 0.1396263
+# A move takes the axis that is not watched to this share of its target.
+MIDDLE_M, ALONG = 1.0, 0.4
 
 
 def has_brake(options):
     return "brake" in options or "timed-brake" in options
+
+
+def has_trolley(options):
+    return any(option in options for option in TWO_AXES)
 
 
 def settings_json(config, options):
@@ -75,4 +85,36 @@ def settings_json(config, options):
     if "endless" in options:
         grid = config.grid.model_copy(update={"endless": True})
         config = config.model_copy(update={"grid": grid})
+    if has_trolley(options):
+        _add_trolley(keys, "trolley" in options)
     return json.dumps(board_settings(wired(config, **keys)))
+
+
+def _add_trolley(keys, watched):
+    """The trolley that is `watched` takes over the slew's stick, switches and brake."""
+    slew = keys["modbus"] = keys["modbus"] | FAST_BUS
+    modbus = {key: value for key, value in slew.items() if "_rad" not in key}
+    modbus |= {"unit": 2, "reference_per_m_s": 1e5, "position_per_m": 1e6}
+    own = keys["trolley"] = {
+        "modbus": modbus,
+        "stick": {"stick_pin": OTHER_STICK, "dead_man_pin": DEAD_MAN},
+    }
+    own |= {"acceleration_m_s2": STEP * SECOND, "arrival_m": ARRIVAL, "following_error_m": 0.02}
+    (slew if watched else modbus)["position_restarts"] = False
+    targets = [
+        {"button_pin": button, "to_deg": math.degrees(target * (ALONG if watched else 1))}
+        | {"to_m": MIDDLE_M + target * (1 if watched else ALONG)}
+        for button, target in BUTTONS.items()
+    ]
+    keys["panel"] = keys["panel"] | {"targets": targets}
+    if watched:
+        own["stick"], keys["stick"] = keys["stick"], own["stick"]
+        if "forward_pin" in own["stick"]:
+            keys["stick"] = {"forward_pin": OTHER_STICK + 1, "reverse_pin": OTHER_STICK + 2}
+        own["switches"] = switches = keys["switches"]
+        keys["switches"] = {key: switches.pop(key) for key in ("automatic_pin", "unshaped_pin")}
+        for end in ("from", "to") * ("home_pin" in switches):
+            switches[f"home_{end}_m"] = MIDDLE_M + math.radians(switches.pop(f"home_{end}_deg"))
+        own["brake"] = keys.pop("brake", None)
+    elif "forward_pin" in keys["stick"]:
+        own["stick"] = {"forward_pin": OTHER_STICK + 1, "reverse_pin": OTHER_STICK + 2}

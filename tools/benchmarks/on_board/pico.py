@@ -60,6 +60,11 @@ class Wire:
         on_the_way = -(min(self._clock.now - self.free_at, 0) // self.byte_us)
         return max(len(self._data) - on_the_way, 0)
 
+    def drain(self) -> bytes:
+        """All its bytes, even those that are still on their way."""
+        data, self._data = self._data, b""
+        return data
+
     def take(self, most: int) -> bytes:
         count = min(most, self.arrived())
         data, self._data = self._data[:count], self._data[count:]
@@ -70,7 +75,8 @@ class Uart:
     """The board's end of two wires."""
 
     def __init__(self, clock: Clock, byte_us: int) -> None:
-        self._clock, self._read = clock, clock.read
+        self.clock = self._clock = clock
+        self._read = clock.read
         self.inward, self.outward = Wire(clock, byte_us), Wire(clock, byte_us)
 
     def any(self) -> int:
@@ -114,7 +120,7 @@ class Poll:
     """`select.poll` of a console that is a Uart."""
 
     def register(self, console: Uart, flag: int) -> None:
-        self._console, self._read, self._clock = console, console._read, console._clock
+        self._console, self._read, self._clock = console, console.clock.read, console.clock
         self._flag, self._events = flag, ((console, flag),)
 
     def ipoll(self, timeout: int) -> "tuple[tuple[Uart, int], ...]":
@@ -160,8 +166,7 @@ class Inverter(Uart):
         return self._nano // 100_000
 
     def heard(self) -> None:
-        request, now = self.outward._data, self.outward.free_at
-        self.outward._data = b""
+        request, now = self.outward.drain(), self.outward.free_at
         if self.load:
             self.load.swing(self.reference * 1e-5, (now - self._then) / 1e6)
         self._nano, self._then = self._nano + self.reference * (now - self._then), now

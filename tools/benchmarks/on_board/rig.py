@@ -64,17 +64,23 @@ class Wire:
 class Inverter(Wire):
     """Register 1 is the reference in 10 urad/s, 4 the status, 6 and 7 the slew, 9 the rope.
 
-    Writing 128 to register 0 clears the status.
+    Writing 128 to register 0 clears the status. Unit 2 on its line is the `trolley`, at 1 m.
     """
 
-    def __init__(self, clock: "Any") -> None:
+    def __init__(self, clock: "Any", first: bool = True) -> None:
         super().__init__()
         self._clock, self._then = clock, clock.ticks_ms()
         self._answer = bytearray(9)
         self.reference = self.status = self.slew = self.rope = self._rest = 0
         self.jammed = False
+        if first:
+            self.trolley = Inverter(clock, False)
+            self.trolley.slew = 100_000
 
     def write(self, request: bytearray) -> None:
+        (self.trolley if request[0] == 2 else self).answer(request, self)
+
+    def answer(self, request: bytearray, line: Wire) -> None:
         now, answer = self._clock.ticks_ms(), self._answer
         if not self.jammed:
             self._rest += self.reference * self._clock.ticks_diff(now, self._then)
@@ -84,17 +90,17 @@ class Inverter(Wire):
                 self.reference = ((request[4] << 8 | request[5]) ^ 0x8000) - 0x8000
             elif request[5] == 128:
                 self.status = 0
-            self.put(request, 8)
+            line.put(request, 8)
             return
         size = 2 * request[5]
         if request[3] == 6:
-            struct.pack_into(">BBBi", answer, 0, 1, 3, size, self.slew)
+            struct.pack_into(">BBBi", answer, 0, request[0], 3, size, self.slew)
         else:
             struct.pack_into(
-                ">BBBH", answer, 0, 1, 3, 2, self.status if request[3] == 4 else self.rope
+                ">BBBH", answer, 0, request[0], 3, 2, self.status if request[3] == 4 else self.rope
             )
         struct.pack_into("<H", answer, 3 + size, crc16(answer, 3 + size))
-        self.put(answer, 5 + size)
+        line.put(answer, 5 + size)
 
 
 class Host(Wire):
@@ -124,7 +130,7 @@ class Bus(Wire):
 
     def __init__(self) -> None:
         super().__init__()
-        self.reply, self.replied = bytearray(64), 0
+        self.reply, self.replied = bytearray(96), 0
 
     def write(self, data: "Any") -> None:
         for index in range(len(data)):

@@ -4,10 +4,12 @@ import ast
 import importlib.util
 import subprocess
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 
 from stillhook.errors import StillhookError
 from stillhook_tools.board.folding import BOARD_PACKAGES, folded
+from stillhook_tools.board.short_names import short_names, shortened
 
 # Types for the workstation, and the start-up file, which goes to the board's root as text.
 _NOT_IMPORTED = ("hints.py", "main.py")
@@ -42,6 +44,20 @@ def _only_marks_a_package(file: Path) -> bool:
     )
 
 
+def as_compiled(source: str, module: str = "") -> str:
+    """The source of a module of the runtime, or of a program beside it, for the compiler."""
+    return shortened(folded(source, module), _short_names(), module.startswith(BOARD_PACKAGES))
+
+
+def _module(place: str) -> str:
+    return place.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+
+
+@cache
+def _short_names() -> dict[str, str]:
+    return short_names({_module(place): path for place, path in sources().items()})
+
+
 def compile_into(folder: Path, names: Iterable[str] = BOARD_PACKAGES, trolley: bool = True) -> None:
     """Write an `.mpy` file for each module. A traceback names it by its path in `folder`.
 
@@ -54,8 +70,7 @@ def compile_into(folder: Path, names: Iterable[str] = BOARD_PACKAGES, trolley: b
             continue
         target = (folder / place).with_suffix(".mpy")
         target.parent.mkdir(parents=True, exist_ok=True)
-        module = place.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
-        text = folded(source.read_text(encoding="utf-8"), module)
+        text = as_compiled(source.read_text(encoding="utf-8"), _module(place))
         pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
         process = mpy_cross.run("-s", place, "-o", str(target), "-", **pipes)
         if (complaint := process.communicate(text)[1]) or process.returncode:

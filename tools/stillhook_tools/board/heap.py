@@ -10,12 +10,12 @@ PICO_BYTES = 246_000
 # Room to check a new table beside the old one, and for the garbage between two collections.
 WORKING_BYTES = 20_000
 
-_EVERY_BOARD_BYTES = 122_000
+_EVERY_BOARD_BYTES = 122_600
 _MODBUS_DRIVE_BYTES = 10_000
 _CORRECTIONS_BYTES = 8700
 _BRAKE_BITS_BYTES = 2000
 # MicroPython keeps names in pools, each twice as large as the last. A large wiring needs one more.
-_LARGE_BYTES, _POOL_BYTES = 160_000, 9000
+_LARGE_BYTES, _POOL_BYTES = 189_000, 9000
 # What all stations share.
 _ANY_STATION_BYTES = 4000
 _BYTES_BY_SECTION = {
@@ -31,8 +31,8 @@ _BYTES_BY_SECTION = {
     "follow_hoist": 1600,
 }
 # A trolley with its drive, and what it adds to each of the slew's features.
-_TROLLEY_BYTES, _RADIUS_BYTES = 30_000, 8000
-_TROLLEY_BYTES_BY_KEY = {"correct_sway": 9000, "plc": 2500, "keep_out": 4500}
+_TROLLEY_BYTES, _RADIUS_BYTES = 20_000, 6000
+_TROLLEY_BYTES_BY_KEY = {"correct_sway": 6700, "plc": 2000, "keep_out": 3500}
 
 
 def needed_bytes(own: ControllerSection) -> int:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from stillhook_tools.board.compiling import compile_into, sources
+from stillhook_tools.board.compiling import as_compiled, compile_into, sources
 from stillhook_tools.board.folding import BOARD_PACKAGES, folded
 
 # Heaps on the 64-bit unix port that match what board/heap.py states for a plain and a full board.
@@ -35,7 +35,8 @@ class Interpreter:
             for place, source in sources(names).items():
                 (folder / place).parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(source, folder / place)
-        (folder / "program.py").write_text(folded(program), encoding="utf-8")
+        text = as_compiled(program) if self.reads_mpy else folded(program)
+        (folder / "program.py").write_text(text, encoding="utf-8")
         return [*self.command, *heap, "-c", "import program"]
 
 
