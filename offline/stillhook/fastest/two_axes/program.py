@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from stillhook.world.model.drive import Drive
 from stillhook.world.model.tip import Plane
 from stillhook.world.spread.fleet import Integers
 from stillhook.world.spread.two_axes import TwoAxes
+from stillhook_shared.table import MAX_TICKS
 
 # A move has about this many arcs, unless they would be shorter or longer than these parts of a
 # period. Further than RAMP_PERIODS from both ends, they are as long as a table allows.
@@ -32,13 +33,17 @@ SPEED_ROUNDING = 2
 
 @dataclass(frozen=True)
 class Leg:
-    """What one axis has to do. `total` is its sum of counts, and `sign` its direction."""
+    """What one axis has to do. `total` is its sum of counts, and `sign` its direction.
+
+    It is done after `most_ticks`, even if the other axis goes on.
+    """
 
     drive: Drive
     scale: Scale
     bounds: Bounds
     total: int
     sign: int = 1
+    most_ticks: int = MAX_TICKS
 
 
 class Program(Cutting):
@@ -48,21 +53,24 @@ class Program(Cutting):
         envelope, self._crane, self._legs = crane.slew, crane, legs
         period = envelope.model.period_s * math.sqrt(envelope.longest) / TICK_S
         rise = math.ceil(legs[0].bounds.step / legs[0].bounds.jerk)
-        self.outline, self._shape, corners = _freedom(ticks, period, rise)
-        ramps, samples = self._shape.ramps, crane.samples(ticks)
+        self.lengths, samples = [min(ticks, leg.most_ticks) for leg in legs], crane.samples(ticks)
+        self.outlines, self._shapes, corners = zip(
+            *(_freedom(length, period, rise) for length in self.lengths), strict=True
+        )
         self._moving = [axis for axis, leg in enumerate(legs) if leg.total]
         self._starts = crane.starts(way, 0 in self._moving)
         self._fleet, slack = envelope.fleet(ticks, envelope.stride), envelope.fleet(ticks).slack
         self._per_start = len(self._fleet) * (len(slack.flanks) if slack else 1)
         # For each axis, its place at each sample by variable.
         self._places = [
-            _travel(leg.drive, ticks, period, rise, samples.stop)[:, samples]
+            _travel(leg.drive, length, period, rise, samples.stop)[:, samples]
             * (leg.sign * leg.bounds.step * leg.scale.unit)
-            for leg in legs
+            for leg, length in zip(legs, self.lengths, strict=True)
         ]
-        rows = Rows(len(self._moving) * len(ramps.steps))
-        for own, axis in zip(np.eye(len(self._moving)), self._moving, strict=True):
-            bounds, total = legs[axis].bounds, legs[axis].total
+        self._edges = [0, *accumulate(len(self._places[axis]) for axis in self._moving)]
+        rows = Rows(self._edges[-1])
+        for axis, (first, end) in zip(self._moving, pairwise(self._edges), strict=True):
+            bounds, total, ramps = legs[axis].bounds, legs[axis].total, self._shapes[axis].ramps
             spare = SPEED_ROUNDING / bounds.speed
             for matrix, least, most in (
                 (ramps.steps, -1, 1),
@@ -70,27 +78,40 @@ class Program(Cutting):
                 (ramps.velocity.sum(axis=0) * (bounds.step / total), 1, 1),
                 (ramps.jerk * (bounds.step / bounds.jerk), -1, 1),
                 (
-                    corners * (bounds.step / bounds.speed),
-                    min(spare, total / ticks / bounds.speed / 4),
+                    corners[axis] * (bounds.step / bounds.speed),
+                    min(spare, total / self.lengths[axis] / bounds.speed / 4),
                     1 - spare,
                 ),
             ):
-                rows.add(np.kron(own, matrix), least, most)
+                rows.add(
+                    np.pad(np.atleast_2d(matrix), ((0, 0), (first, self._edges[-1] - end))),
+                    least,
+                    most,
+                )
         members = len(self._starts) * self._per_start
         super().__init__(envelope, legs[0].bounds, ticks, members, rows, envelope.stride)
 
-    def start(self, guess: Array, warm_start: WarmStart | None) -> bool:
+    @property
+    def profiles(self) -> list[Array]:
+        """The `counts` of each axis, up to its own end."""
+        return [row[:length] for row, length in zip(self.counts, self.lengths, strict=True)]
+
+    def start(self, guess: Sequence[Array], warm_start: WarmStart | None) -> bool:
         """Whether there seems to be a move. `guess` is a similar one, with a row per axis."""
-        steps = (guess[axis] / self._legs[axis].bounds.step for axis in self._moving)
-        self._take(np.concatenate([self._shape.nearest(each) for each in steps]))
+        nearest = (
+            self._shapes[axis].nearest(guess[axis] / self._legs[axis].bounds.step)
+            for axis in self._moving
+        )
+        self._take(np.concatenate(list(nearest)))
         return self._begin(warm_start)
 
     def _take(self, variables: Array) -> None:
         self._variables, self._sways = variables, {}
         self.counts = np.zeros((2, self.ticks))
         places = np.zeros((2, self._places[0].shape[1]))
-        for axis, own in zip(self._moving, variables.reshape(len(self._moving), -1), strict=True):
-            self.counts[axis] = self._shape.velocity(own) * self._legs[axis].bounds.step
+        for axis, own in zip(self._moving, np.split(variables, self._edges[1:-1]), strict=True):
+            velocity = self._shapes[axis].velocity(own)
+            self.counts[axis, : len(velocity)] = velocity * self._legs[axis].bounds.step
             places[axis] = own @ self._places[axis]
         self._travel, self._way = places
         self._path = np.append(self._travel, self._crane.shares(self._way))

@@ -24,6 +24,9 @@ LENGTHS_PER_PERIOD = 36
 # A blend of three moves strays further than one of two, so a plan takes only these shares of the
 # bounds of a move that slews alone.
 PEAK_SHARE, RESIDUAL_SHARE = 0.995, 0.85
+# A gear jolts the load where the slew ends, so slews that end at different times do not blend.
+# However long the trolley goes on, such a slew lasts at most this many times as long as alone.
+GEARED_SLEW_STRETCH = 1.06
 
 
 class Plan(NamedTuple):
@@ -58,11 +61,18 @@ class PlacePlanner:
         pairs = zip(self._axes, ways, strict=True)
         return max(axis.as_shaped(axis.scale.total(abs(way))) for axis, way in pairs if way)
 
-    def plan(self, ways: Ways, like: Plan, ticks: float, caution: int = 0, least: int = 0) -> Plan:
-        """`like` is a similar move, and `ticks` a guess. `caution` widens the margins."""
+    def plan(
+        self, ways: Ways, like: Plan, ticks: float, caution: int = 0, least: int = 0, alone: int = 0
+    ) -> Plan:
+        """`like` is a similar move, and `ticks` a guess. `caution` widens the margins.
+
+        `alone` is the ticks that the slew takes by itself, where that is known.
+        """
         if not any(ways):
             return AT_REST
         crane, trials, legs = self._crane, self._trials, self._legs(ways, caution)
+        if alone and all(ways) and crane.slew.geared:
+            legs[0] = replace(legs[0], most_ticks=round(alone * GEARED_SLEW_STRETCH))
         each = [
             axis.lengths(abs(way), least) for axis, way in zip(self._axes, ways, strict=True) if way
         ]
@@ -70,8 +80,8 @@ class PlacePlanner:
 
         def attempt(ticks: int, hope: Program | None) -> Program | None:
             program = Program(crane, legs, ways[1] / 1e6, ticks)
-            similar = zip(hope.counts if hope else like.counts, legs, strict=True)
-            guess = np.array([_refit(counts, ticks, leg.total) for counts, leg in similar])
+            similar = hope.profiles if hope else like.counts
+            guess = list(map(_refit, similar, program.lengths, (leg.total for leg in legs)))
             passes = trials.passes(program, partial(program.start, guess, trials.warm_start))
             return program if passes else None
 
@@ -96,9 +106,10 @@ class PlacePlanner:
 
     def _stored(self, program: Program, legs: Sequence[Leg], ways: Ways) -> Plan:
         counts, arcs = list(AT_REST.counts), list(AT_REST.arcs)
-        for axis, (leg, velocity) in enumerate(zip(legs, program.counts, strict=True)):
+        for axis, (leg, velocity) in enumerate(zip(legs, program.profiles, strict=True)):
             if leg.total:
-                arcs[axis] = found = as_arcs(velocity, program.outline, leg.total, leg.scale.top)
+                outline = program.outlines[axis]
+                arcs[axis] = found = as_arcs(velocity, outline, leg.total, leg.scale.top)
                 plain = np.maximum(velocity, 0) * leg.scale.unit
                 counts[axis] = found.counts if found else leg.scale.round(plain, abs(ways[axis]))
         return Plan(counts, arcs)
