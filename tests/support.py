@@ -3,14 +3,12 @@
 import io
 import time
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 
 import msgpack
 import numpy as np
 
 import stillhook
-from benchmarks.closed_loop import built_table
 from benchmarks.plain import make_config, plain_sheet, plain_table, sections
 from stillhook.experiments.excitation import design_input
 from stillhook.experiments.pendulum import stated_period
@@ -47,11 +45,9 @@ TOWER = {
 }
 
 
-@cache
-def small_with_trolley():
-    """The small crane's configuration with a trolley, and the table that is built for it."""
-    config = make_config(trolley={})
-    return config, built_table(config)
+def small_with_trolley(**changes):
+    """The small crane's configuration with a trolley, and a table that was built for it."""
+    return make_config(trolley={}, **changes), (FIXTURES / "format-3-trolley.msgpack").read_bytes()
 
 
 def write_config(folder, **changes):

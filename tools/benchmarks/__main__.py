@@ -68,6 +68,7 @@ LONG: dict[str, Callable[[], Results | Page]] = {
     "two-axes-rivals": two_axes.beside_rivals,
     "two-axes-cost": two_axes.cost,
     "two-axes-feedback": two_axes.feedback,
+    "two-axes-tick": slow_board.two_axes,
     "two-axes-wind": two_axes.in_wind,
     "correction": correcting.measure,
     "site-moves": site_moves.measure,

@@ -9,7 +9,15 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from benchmarks.board import CORRECTIONS, STATIONS, WIRING, board_folder, run_on_board, wired
+from benchmarks.board import (
+    CORRECTIONS,
+    ON_ONE_BUS,
+    STATIONS,
+    WIRING,
+    board_folder,
+    run_on_board,
+    wired,
+)
 from benchmarks.closed_loop import built_table
 from benchmarks.common import ROOT, Results
 from benchmarks.plain import make_config, plain_table
@@ -39,7 +47,8 @@ def play(
     setup = {"scene": scene, "released": False, "usb": True, "watched": False, "swings": bool(keys)}
     setup |= {"baud": 115_200, "reply_us": 1000} | changes
     modbus = {**WIRING["modbus"], "baud": setup["baud"], "rope_register": 9, "rope_per_m": 1000}
-    config, rounds = wired(make_config(grid=GRID), modbus=modbus, **keys), []
+    crane = make_config(trolley={}) if "trolley" in keys else make_config(grid=GRID)
+    config, rounds = wired(crane, **{"modbus": modbus} | keys), []
     with tempfile.TemporaryDirectory(dir="/dev/shm" if Path("/dev/shm").is_dir() else None) as name:
         path, folder = Path(name) / "setup", Path(name) / "board"
         (Path(name) / "table").write_bytes(table)
@@ -69,6 +78,15 @@ def play(
     figures["overrun_us"] = int((least - left)[kinds == 1].max(initial=0))
     worst = (int(least[kinds == kind].max(initial=0)) for kind in (0, 1, 3))
     return figures | dict(zip(("tick_us", "slice_us", "collect_us"), worst, strict=True))
+
+
+def two_axes() -> Results:
+    table, results = built_table(make_config(trolley={})), Results()
+    scene = play("to_places", [table], watched=True, keys=ON_ONE_BUS | CORRECTIONS, tick_us=18_000)
+    results.add("worst tick, ms", scene["tick_us"] / 1000, 18)
+    results.add("worst slice between ticks, ms", scene["slice_us"] / 1000)
+    results.add("worst overrun of a deadline by other work, ms", scene["overrun_us"] / 1000)
+    return results
 
 
 def measure() -> Results:

@@ -1,7 +1,7 @@
 """The controller of a crane with a trolley: a second lane, which starts and stops with the first.
 
 Every motion opens both gates, and ends when both axes have settled. The slew's gate holds the
-crane's fault, and whatever trips or halts one gate is passed to the other in the same tick.
+crane's fault, and whatever trips or halts one gate is passed to the other within a tick.
 """
 
 from stillhook_edge.axes.axis import Axis

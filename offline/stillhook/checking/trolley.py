@@ -27,7 +27,7 @@ from stillhook_shared.places import UNIT_M
 
 # Shares by which the radius may differ from the stated one, and the trolley's sway from the slew's.
 SAME_RADIUS, SAME_SWAY = 0.03, 0.15
-COVERED, NOTABLE_MISFIT = 0.75, 0.05
+COVERED, NOTABLE_MISFIT = 0.6, 0.05
 _RECORD = "Record inputs from `stillhook excite`, of which every third moves the trolley."
 
 

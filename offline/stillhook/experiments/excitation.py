@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from stillhook.config import Config
+from stillhook.config import Config, Grid
 from stillhook.errors import ConfigError
 from stillhook.experiments.manoeuvres import manoeuvres
 from stillhook.experiments.pendulum import expected_sway, stated_period
@@ -28,6 +28,8 @@ MIN_RUN_S = 100.0
 MAX_RUN_S = 3600.0
 # On a crane with a trolley, one run in this many moves the trolley, and the others slew.
 TROLLEY_EVERY = 3
+# It works in this share of its range, as a drive that is off misses the middle on its way there.
+TROLLEY_ROOM = 0.5
 
 
 def design_axes(
@@ -47,7 +49,10 @@ def design_axes(
     middle = float(np.mean(axis.grid.angles))
     away = middle - config.crane.tip_radius / UNIT_M
     inward = approach(axis, away) if abs(away) > 1e-9 else np.zeros(0)
-    trolley = np.concatenate([inward, design_input(axis, middle, turn, seconds), -inward])
+    half = math.degrees(TROLLEY_ROOM * np.ptp(axis.grid.angles) / 2)
+    ends = {"from_deg": math.degrees(middle) - half, "to_deg": math.degrees(middle) + half}
+    inner = axis.model_copy(update={"grid": Grid(**ends, step_deg=half)})
+    trolley = np.concatenate([inward, design_input(inner, middle, turn, seconds), -inward])
     return np.zeros(len(trolley)), UNIT_M * trolley
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from stillhook_edge.axes.gate import DRIVE, LOAD, POSITION, SLOW, STALE, STOP, SWAY
+from stillhook_edge.axes.gate import DRIVE, LOAD, POSITION, SLOW, STALE, STANDBY, STOP, SWAY
 from stillhook_edge.axes.tracking import Tracker
 from stillhook_shared import protocol as p
 from tests.edge.axes.test_gate import READY, UNDER_WAY, Bench, both_ways, moving, ramp
@@ -16,6 +16,23 @@ every_need = pytest.mark.parametrize("minds", [DRIVE, POSITION, SWAY, LOAD])
 def test_a_motion_is_tripped_only_by_what_it_needs(minds, reading, good, bad, cause):
     bench = moving(10_000, minds=minds).read(**{reading: bad})
     assert bench.play(10_000) == (cause if minds >= NEEDS.get(cause, DRIVE) else p.NONE)
+
+
+@pytest.mark.parametrize(("reading", "good", "bad", "cause"), READY)
+def test_an_axis_that_stands_by_needs_only_the_cranes_own_inputs(reading, good, bad, cause):
+    bench = Bench().read(**{reading: bad})
+    assert bench.open(STANDBY) == (cause if reading in ("enabled", "emergency") else p.NONE)
+
+
+@both_ways
+@pytest.mark.parametrize(("fence", "end"), [(300_000, 300_000), (5_000_000, None)])
+def test_a_fence_ends_the_travel_only_where_it_is_nearer(sign, fence, end):
+    bench = moving(minds=POSITION)
+    unfenced = bench.gate.room(None, sign)
+    bench.gate.fence(-fence, fence)
+    assert bench.gate.room(None, sign) == (end - 2 * bench.gate.clearance if end else unfenced)
+    bench.gate.shut()
+    assert (bench.open(POSITION), bench.gate.room(None, sign)) == (p.NONE, unfenced)
 
 
 @every_need

@@ -7,6 +7,7 @@ import pytest
 from stillhook_shared import protocol
 from stillhook_tools.board.compiling import sources
 from stillhook_tools.board.folding import folded
+from stillhook_tools.board.short_names import short_names, shortened
 
 PROGRAM = """
 from stillhook_shared import protocol as p
@@ -45,3 +46,25 @@ def test_a_traceback_names_the_true_line(place):
 
     source = sources()[place].read_text()
     assert lines(folded(source, place.removesuffix(".py").replace("/", "."))) == lines(source)
+
+
+FAMILY = """
+class Base:
+    _given = 0
+    def __init__(self): self._first, self._given, self._named = 1, 2, 3
+class Child(Base):
+    def total(self):
+        self._second = 10
+        return self._first + self._second + self._given + getattr(self, "_named")
+class Stranger:
+    def __init__(self): self._third = 5
+"""
+
+
+def test_only_attributes_that_never_meet_share_a_short_name(tmp_path, monkeypatch):
+    (tmp_path / "family.py").write_text(FAMILY)
+    monkeypatch.syspath_prepend(tmp_path)
+    short, after = short_names({"family": tmp_path / "family.py"}), {}
+    exec(shortened(FAMILY, short, True), after)
+    assert short == {"_first": "_0", "_second": "_1", "_third": "_0"}
+    assert after["Child"]().total() == 16

@@ -390,6 +390,8 @@ def test_the_demo(cli, tmp_path):
     assert result["proof"]["verdict"] == "proven"
     corrected, open_loop = (move["residual_sway_rad"] for move in result["swinging"])
     assert corrected <= 0.004 < 0.01 < open_loop
-    files = "crane.toml demo.png proof recordings swinging.png table.msgpack"
+    together, apart = (move["residual_sway_rad"] for move in result["place"]["moves"])
+    assert together <= 0.0017 < 0.02 < apart
+    files = "crane.toml demo.png place.png proof recordings swinging.png table.msgpack"
     files += " table.msgpack.proof.json"
     assert sorted(os.listdir(tmp_path / "demo")) == files.split()

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 # A guess at what the firmware takes for each further byte of one read from the console.
 CONSOLE_COPY_US = 10
-TANGENTIAL_PIN = 27
+RADIAL_PIN, TANGENTIAL_PIN = 26, 27
 
 
 class Clock:
@@ -136,28 +136,34 @@ class Select:
 
 
 class Load:
-    """The tangential sway of a rope of 1 m at 1.41 m, in counts of 10 urad on its analog input."""
+    """The sway of a rope of 1 m in one direction, in counts of 10 urad on its analog input.
 
-    def __init__(self) -> None:
+    The tip moves by `reach` metres for each unit of its axis.
+    """
+
+    def __init__(self, reach: float = 1.414, pin: int = TANGENTIAL_PIN) -> None:
         self._sway = self._rate = self._speed = 0.0
+        self._reach, self._pin = reach, pin
 
     def swing(self, speed: float, seconds: float) -> None:
-        self._rate -= 1.414 * (speed - self._speed) + 9.81 * self._sway * seconds
+        self._rate -= self._reach * (speed - self._speed) + 9.81 * self._sway * seconds
         self._sway, self._speed = self._sway + self._rate * seconds, speed
-        Level.counts[TANGENTIAL_PIN] = 32768 + round(self._sway * 1e5)
+        Level.counts[self._pin] = 32768 + round(self._sway * 1e5)
 
 
 class Inverter(Uart):
     """Register 1 is the reference in 10 urad/s, 4 the status, 6 and 7 the slew, 9 the rope.
 
     `asked` holds when each register was last asked for, and `gaps` the longest time between.
+    A `trolley` is unit 2 on the same line.
     """
 
-    def __init__(self, clock: Clock, baud: int, delay_us: int) -> None:
+    def __init__(self, clock: Clock, baud: int, delay_us: int, slew: int = 0) -> None:
         super().__init__(clock, 11_000_000 // baud)
         self._delay_us, self._then = delay_us, 0
-        self.reference = self.status = self._nano = 0
+        self.reference, self.status, self._nano = 0, 0, slew * 100_000
         self.load: Load | None = None
+        self.trolley: Inverter | None = None
         self.asked: dict[int, int] = {}
         self.gaps: dict[int, int] = {}
 
@@ -167,6 +173,16 @@ class Inverter(Uart):
 
     def heard(self) -> None:
         request, now = self.outward.drain(), self.outward.free_at
+        drive = self.trolley if self.trolley and request[0] == 2 else self
+        answer = drive.answer(request, now)
+        self.inward.put(answer + crc(answer), now - self._clock.now + self._delay_us)
+
+    def add_trolley(self) -> None:
+        """It stands at 1 m."""
+        self.trolley = Inverter(self._clock, 115_200, 0, 100_000)
+        self.load, self.trolley.load = Load(1.0), Load(10.0, RADIAL_PIN)
+
+    def answer(self, request: bytes, now: int) -> bytes:
         if self.load:
             self.load.swing(self.reference * 1e-5, (now - self._then) / 1e6)
         self._nano, self._then = self._nano + self.reference * (now - self._then), now
@@ -178,10 +194,10 @@ class Inverter(Uart):
             if register == 1:
                 self.reference = struct.unpack(">h", request[-4:-2])[0]
         elif register == 6:
-            answer = struct.pack(">BBBi", 1, 3, 4, self.slew)
+            answer = struct.pack(">BBBi", request[0], 3, 4, self.slew)
         else:
-            answer = struct.pack(">BBBH", 1, 3, 2, self.status if register == 4 else 1000)
-        self.inward.put(answer + crc(answer), now - self._clock.now + self._delay_us)
+            answer = struct.pack(">BBBH", request[0], 3, 2, self.status if register == 4 else 1000)
+        return answer
 
 
 def crc(data: bytes) -> bytes:

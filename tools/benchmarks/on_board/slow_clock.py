@@ -27,7 +27,7 @@ heap: "Any" = gc
 SLOWNESS = 100
 TICK_US, SLICE_US, NO_CAP = 8000, 8000, 1 << 23
 STATUS, INFO, JOURNAL, STOP, CHUNK, COMMIT, SAMPLES, DETAILS = range(1, 9)
-MOVE, BEGIN, ROLLBACK, RECORD = 16, 19, 20, 22
+MOVE, BEGIN, ROLLBACK, RECORD, WITH_TROLLEY = 16, 19, 20, 22, 0x40
 AT_REST, CHECKING, FULL_CHUNKS = 1, 64, 4
 BEYOND_CAP_US = 1000
 RECORD_TICKS, LONGEST_SCENE_US = 2001, 150_000_000
@@ -164,6 +164,16 @@ class Scene:
                     yield from self.host.ask(STOP)
             yield from self.host.await_rest()
 
+    def to_places(self) -> "Iterator[None]":
+        """Corrected moves of both axes, with no pause between requests."""
+        yield from self.boot()
+        for target, radius in ((212_345, 108_765), (54_321, 95_432)):
+            yield from self.host.ask(
+                MOVE + WITH_TROLLEY, struct.pack("<iiiB", target, 1000, radius, 0)
+            )
+            yield from self.host.await_rest()
+            yield from self.host.wait(2_500_000)
+
     def by_hand(self) -> "Iterator[None]":
         """A PLC that never pauses starts a move. The stick takes over, taps, and reverses."""
         for pin in BUTTON_PINS:
@@ -266,6 +276,8 @@ def play_round(setup_path: str) -> None:
     meter = Meter(script, setup["replays"])
     pico = Pico(meter, setup["baud"], setup["reply_us"])
     pico.inverter.load = Load() if setup["swings"] else None
+    if setup["scene"] == "to_places":
+        pico.inverter.add_trolley()
     modules: Any = sys.modules
     modules["select"], modules["os"] = Select, Spy(os, WRITE, ("rename", "remove", "statvfs"))
     modules["gc"] = Spy(gc, COLLECT, ("collect",))
@@ -284,7 +296,7 @@ def play_round(setup_path: str) -> None:
         meter.room, left = NO_CAP, NO_CAP
         if not setup["released"]:
             left = 1000 * (loop._then - loop._overdue_ms) - pico.clock.now
-            meter.room = TICK_US if left <= 1000 else SLICE_US
+            meter.room = setup.get("tick_us", TICK_US) if left <= 1000 else SLICE_US
         pico.step()
         ticked = journal.uptime != before
         steps.put(meter.spent << 2 | (TICK if ticked else Spy.seen))
