@@ -60,7 +60,7 @@ class Lane:
     def steered(self) -> bool:
         """Whether that jog still gives commands, and so takes a new speed."""
         jog = self.jog
-        if not (jog and self.jogging):
+        if not (jog and self.motion is jog and self.jogging):
             return False
         return jog.remaining > 0 and self.axis.gate.is_open and not jog.ending
 
@@ -209,6 +209,8 @@ class Lane:
         crane, gate, jog = self._crane, self.axis.gate, self.jog
         if crane.state == STOPPING:
             crane.wind_down(True, crane.stopper)
+        elif self.motion is self._stopping:
+            self.slow_down(True)
         elif self.aimed or self.motion is not jog:
             cap = gate.cap(wanted, LOAD)
             if not cap or (abs(wanted) > cap and (self.recording or not (jog and jog.has_sheet))):

@@ -84,8 +84,9 @@ def two_axes() -> Results:
     table, results = built_table(make_config(trolley={})), Results()
     scene = play("to_places", [table], watched=True, keys=ON_ONE_BUS | CORRECTIONS, tick_us=18_000)
     results.add("worst tick, ms", scene["tick_us"] / 1000, 18)
-    results.add("worst slice between ticks, ms", scene["slice_us"] / 1000)
-    results.add("worst overrun of a deadline by other work, ms", scene["overrun_us"] / 1000)
+    results.add(
+        "worst slice between ticks, which prepares a move at rest, ms", scene["slice_us"] / 1000
+    )
     return results
 
 

@@ -1,7 +1,7 @@
 """The one door from the stations to the controller. It opens as the authority decides."""
 
 from stillhook_edge import authority
-from stillhook_edge.axes.gate import DRIVE, POSITION, SWAY
+from stillhook_edge.axes.gate import DRIVE, POSITION, STANDBY, SWAY
 from stillhook_edge.orders import Orders
 from stillhook_shared import const, protocol
 from stillhook_shared.refusal import Refusal
@@ -87,6 +87,9 @@ class Dispatcher:
                 minds = min(axis.gate.minds, SWAY)
             cause = axis.gate.unready(controller.readings, minds)
             if cause or (minds != DRIVE and not axis.feedback.homed):
+                # Even the stick of an axis that cannot move takes the crane from another source.
+                if source == protocol.STICK != controller.owner and axis.gate.minds == STANDBY:
+                    controller.stop(False, source)
                 return cause or protocol.FEEDBACK
             place = self.orders.aim(target, sign) if aimed else 0
             if place is None or (aimed and not jog.reaches(place)):

@@ -5,7 +5,7 @@ crane's fault, and whatever trips or halts one gate is passed to the other withi
 """
 
 from stillhook_edge.axes.axis import Axis
-from stillhook_edge.axes.gate import STANDBY, SWAY
+from stillhook_edge.axes.gate import POSITION, STANDBY, SWAY
 from stillhook_edge.controller import Controller
 from stillhook_edge.devices.readings import AxisReadings
 from stillhook_edge.lane import Lane, refusal_for
@@ -93,6 +93,11 @@ class TwoAxisController(Controller):
         return self.has_commands or self.trolley.has_commands
 
     @property
+    def jogging(self) -> bool:
+        slews = self.state == MOVING and self.motion is self.jog and not self.aimed
+        return slews or self.trolley.jogging
+
+    @property
     def watches_travel(self) -> bool:
         return self.slew.gate.has_position and self.trolley.axis.gate.has_position
 
@@ -108,12 +113,11 @@ class TwoAxisController(Controller):
         if gate.fault != trolley.axis.gate.fault:
             self._pass_on_fault()
         slew_waits, trolley_waits = _waits(self), _waits(trolley)
-        if gate.is_open:
-            if self.aimed or self.recording:
-                slew_waits = trolley_waits = slew_waits or trolley_waits
-                self._keep_in_step()
-            if self.keep_out:
-                self.keep_out.watch()
+        if gate.is_open and (self.aimed or self.recording):
+            slew_waits = trolley_waits = slew_waits or trolley_waits
+            self._keep_in_step()
+        if self.keep_out:
+            self.keep_out.watch()
         trolley.done = False
         idle = trolley.play(trolley_waits)
         if trolley.axis.gate.halting:
@@ -145,14 +149,14 @@ class TwoAxisController(Controller):
                 lane.axis.gate.planned = False
 
     def take_over(self, jog: "Jog", target: "int | None", owner: int, minds: int) -> None:
-        """A source that jogs one axis may add the other. Otherwise it takes over both."""
+        """A source that jogs one axis may add the other. Otherwise the other one stops."""
         lane, other = self.lanes[jog is not self.jog], self.lanes[jog is self.jog]
         adds, failed = self.jogging and owner == self.owner != LINK, self.slew.gate.halting
         lane.join(jog, None, minds)
-        if other.jog and not adds:
-            moves = other.has_commands
-            other.join(other.jog, None, minds if moves else STANDBY)
-            other.motion.remaining = int(moves)
+        if not adds:
+            other.slow_down(False)
+            other.trim, other.aimed = None, False
+            other.axis.gate.take_over(min(minds, POSITION) if other.has_commands else STANDBY)
             self._begin(protocol.JOGGING, owner, failed)
 
     def slow_down(self, now: bool) -> None:
@@ -217,9 +221,6 @@ class TwoAxisController(Controller):
         if not trolley.done:
             return
         arriving = self.state == MOVING and self.aimed
-        if arriving and self.keep_out and self.keep_out.zone:
-            for axis in self.axes:
-                axis.gate.hindered = axis.gate.hindered or protocol.KEEP_OUT
         gate = trolley.axis.gate
         hindered = gate.finish(trolley.axis.standstill, trolley.target if arriving else None)
         if gate.fault:

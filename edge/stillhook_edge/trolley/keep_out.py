@@ -2,8 +2,8 @@
 
 Each axis claims the stretch from where it is to where a stop would take it. A zone is widened by
 the room that the load needs to swing. A move is refused if, anywhere on its way, both claims reach
-into one zone. In any other motion, an axis finds the zone as the end of its travel while the other
-axis's claim reaches into it.
+into one zone, and it is stopped if that happens after it has left its plan. In a jog or a stop, an
+axis finds the zone as the end of its travel while the other axis's claim reaches into it.
 """
 
 from array import array
@@ -29,27 +29,24 @@ if TYPE_CHECKING:
 
 # A move's way is looked at once in this many ticks, which a claim far outlasts.
 _STRIDE = const(5)
+# A margin's angle is worked out in steps of this size, which is a little over 2 ** -14 rad.
+_ANGLE_BITS = const(14)
+_ANGLE_URAD = const(62)
+# These keep the arithmetic within a board's integers.
+_LARGEST_SWING_MM = const(60_000)
+_FURTHEST_MM = const(1_000_000)
 
 
 class Zone:
-    """`edges` and `margins` are by axis. An axis's two edges are its lower and its upper."""
+    """`edges` are by axis: the lower and the upper."""
 
-    def __init__(self, number: int, values: "list[Any]", innermost: int) -> None:
+    def __init__(self, number: int, values: "list[Any]") -> None:
         self.number, self.name = number, values[0].encode()
         self.edges: tuple[list[int], list[int]] = values[1:3], values[3:5]
-        self.margins = [0, 0]
-        self._nearest_mm = max(max(values[3], innermost) // COUNTS_PER_MM, 1)
-
-    def widen(self, swing_mm: int) -> None:
-        """The angle is the arcsine of swing over radius, or a little more."""
-        sine = min((swing_mm << 10) // self._nearest_mm + 1, 1024)
-        angle = sine * 977 + (sine * sine >> 10) * sine * 4 // 7
-        self.margins[0] = angle if sine < 1024 else TURN_URAD // 2
-        self.margins[1] = swing_mm * COUNTS_PER_MM
 
 
 class KeepOut:
-    """`zone` is the one that has last refused a move or is slowing a motion, or None.
+    """`zone` is the one that has last refused a move or held back a motion, or None.
 
     The load is taken to swing by `sway` microradians, on the measured rope or else the longest.
     """
@@ -58,12 +55,20 @@ class KeepOut:
         self, controller: "Controller", lanes: "tuple[Lane, Lane]", values: "dict[str, Any]"
     ) -> None:
         self._controller, self._lanes = controller, lanes
-        innermost = lanes[1].axis.settings.travel_min
-        self._zones = [Zone(n + 1, each, innermost) for n, each in enumerate(values["zones"])]
-        self._sway, self._longest_mm, self._rope_mm = values["sway_urad"], values["rope_mm"], 0
+        self._zones = [Zone(n + 1, each) for n, each in enumerate(values["zones"])]
+        self._sway, self._longest_mm, self._swing_mm = values["sway_urad"], values["rope_mm"], 0
         # The least and the most of the slew's claim, and then of the trolley's.
         self._claims = array("i", bytes(16))
+        self._sighted = False
         self.zone: Zone | None = None
+
+    def bars_every_move(self) -> bool:
+        """At rest: whether the hook stands in a widened zone."""
+        self._follow_rope()
+        for axis in range(2):
+            here = self._lanes[axis].axis.standstill.position
+            self._claim(axis, here, here)
+        return self._touched() is not None
 
     def require_clear(self, shares: "list[Share]", ways: "list[int]", sheet: "Sheet") -> "Steps":
         """Go over a move's commands, and leave them ready to be played."""
@@ -110,17 +115,27 @@ class KeepOut:
             share.rewind()
 
     def watch(self) -> None:
-        """Each tick of a motion. A plan has been judged before, and needs no fence."""
+        """Each tick. A plan has been judged before, and is watched only once it is left."""
         controller, lanes = self._controller, self._lanes
-        planned = controller.aimed and not controller.unpromised
-        if planned and controller.state == protocol.MOVING and not self._has_left_the_plan():
-            self.zone = None
+        sighted, self._sighted = self._sighted, controller.watches_travel
+        if not controller.driven:
             return
+        if sighted and not self._sighted:
+            # Without this, an encoder that dies would free a stick that is held against a zone.
+            controller.stop(True, protocol.NOBODY, protocol.FEEDBACK)
+        moving = controller.state == protocol.MOVING
+        if moving:
+            self.zone = None
+            if controller.aimed and not (controller.unpromised or self._has_left_the_plan()):
+                return
         self._follow_rope()
         self._claim_now(0)
         self._claim_now(1)
-        if controller.driven:
-            self.zone = None
+        if moving and (controller.aimed or controller.recording):
+            self.zone = self._touched()
+            if self.zone:
+                controller.stop(False, protocol.NOBODY, protocol.KEEP_OUT)
+            return
         for axis in range(2):
             if lanes[axis].has_commands:
                 self._fence(axis)
@@ -131,27 +146,40 @@ class KeepOut:
 
     def _fence(self, axis: int) -> None:
         """An axis that is between a zone's true edges has no fence from it, so it can get out."""
-        own, claims = self._lanes[axis].axis, self._claims
+        lane, claims = self._lanes[axis], self._claims
+        own, wanted = lane.axis, lane.jog.wanted if lane.jog else 0
         here, below, above = own.feedback.position, -NO_FENCE, NO_FENCE
         # Only the stick, which must always move the crane, goes on where the other axis is lost.
         lost = not self._lanes[1 - axis].axis.gate.has_position
         for zone in self._zones:
-            if (own.gate.minds > DRIVE) if lost else self._reaches(zone, 1 - axis):
-                low, high = zone.edges[axis]
-                margin, beyond = zone.margins[axis] + own.gate.margin, here - low
-                if own.settings.endless:
-                    beyond %= TURN_URAD
-                if beyond > high - low:
-                    edge = here - beyond + high - low + margin
-                    below = max(below, edge)
-                    if claims[2 * axis] - margin // 16 <= edge:
-                        self.zone = zone
-                    beyond -= TURN_URAD * own.settings.endless
-                if beyond < 0:
-                    edge = here - beyond - margin
-                    above = min(above, edge)
-                    if claims[2 * axis + 1] + margin // 16 >= edge:
-                        self.zone = zone
+            low, high = zone.edges[axis]
+            margin, beyond = self._margin(zone, axis) + own.gate.margin, here - low
+            outer = high + margin
+            if lost:
+                if own.gate.minds <= DRIVE:
+                    continue
+            elif axis:
+                # Beside a zone, the same swing reaches it only from further in.
+                reach = self._reach_beside(zone)
+                if reach < low - margin:
+                    continue
+                if reach < outer and reach < here:
+                    outer, high = reach + own.gate.margin, min(high, reach)
+            elif not self._reaches(zone, 1):
+                continue
+            if not axis:
+                beyond %= TURN_URAD
+            if beyond > high - low:
+                edge = here - beyond - low + outer
+                below = max(below, edge)
+                if wanted < 0 and claims[2 * axis] - margin // 16 <= edge:
+                    self.zone = zone
+                beyond -= 0 if axis else TURN_URAD
+            if beyond < 0:
+                edge = here - beyond - margin
+                above = min(above, edge)
+                if wanted > 0 and claims[2 * axis + 1] + margin // 16 >= edge:
+                    self.zone = zone
         own.gate.fence(below, above)
 
     def _claim_now(self, axis: int) -> None:
@@ -177,21 +205,40 @@ class KeepOut:
 
     def _reaches(self, zone: Zone, axis: int) -> bool:
         """Whether that axis's claim overlaps the widened zone."""
-        (low, high), margin = zone.edges[axis], zone.margins[axis]
+        (low, high), margin = zone.edges[axis], self._margin(zone, axis)
         least, most = self._claims[2 * axis], self._claims[2 * axis + 1]
         past = most - low + margin
-        if self._lanes[axis].axis.settings.endless:
+        if not axis:
             past %= TURN_URAD
         return 0 <= past <= most - least + high - low + 2 * margin
 
+    def _margin(self, zone: Zone, axis: int) -> int:
+        """For the slew, swing / (radius - 3/8 swing) is a little more than the true arcsine."""
+        swing = self._swing_mm
+        if axis:
+            return swing * COUNTS_PER_MM
+        radius = max(max(zone.edges[1][0], self._claims[2]) // COUNTS_PER_MM, swing)
+        return (swing << _ANGLE_BITS) // (radius - 3 * swing // 8) * _ANGLE_URAD
+
+    def _reach_beside(self, zone: Zone) -> int:
+        """The inverse: the largest radius from which the slew's claim reaches the zone's angles."""
+        (low, high), swing = zone.edges[0], self._swing_mm
+        least, most = self._claims[0], self._claims[1]
+        past = (most - low) % TURN_URAD
+        gap = min(past - (most - least + high - low), TURN_URAD - past) // _ANGLE_URAD
+        if gap <= 0:
+            return NO_FENCE
+        radius = min((swing << _ANGLE_BITS) // gap, _FURTHEST_MM) + 3 * swing // 8
+        return radius * COUNTS_PER_MM if radius >= swing else -NO_FENCE
+
     def _follow_rope(self) -> None:
+        """Without shaping, one push of the stick swings the load half as far again."""
         readings, settings = self._controller.readings, self._controller.settings
         measured = settings.has_rope_sensor and readings.rope_age_ms <= settings.feedback_timeout_ms
-        rope_mm = readings.rope_mm if measured else self._longest_mm
-        if not self._rope_mm - self._rope_mm // 32 <= rope_mm <= self._rope_mm:
-            self._rope_mm = rope_mm + rope_mm // 64
-            for zone in self._zones:
-                zone.widen(self._rope_mm * (self._sway // 1000 + 1) // 1000)
+        swing = (readings.rope_mm if measured else self._longest_mm) * (self._sway // 1000 + 1)
+        swing = min((swing + swing // 2 * readings.unshaped) // 1000 + 1, _LARGEST_SWING_MM)
+        if not self._swing_mm - self._swing_mm // 32 <= swing <= self._swing_mm:
+            self._swing_mm = swing + swing // 64
 
 
 def _stop(speed: int, settings: "Settings", period_ms: int) -> int:

@@ -120,6 +120,10 @@ class TwoAxisOrders(Orders):
         for orders, aim in zip(both, (None if sign == STAYS else target, radius)):
             aims.append((yield from orders._aim_at(aim, rope_mm, lead, tail, sign)))
             ways.append(0 if aim is None else aims[-1][3] - orders._axis.standstill.position)
+            axis = orders._axis
+            if abs(ways[-1]) <= axis.settings.arrival // 4 and not axis.gate.cap(ways[-1], LOAD):
+                # An inhibit does not bar a move for the sake of an axis that is there already.
+                aims[-1], ways[-1] = aims[-1][:3] + (axis.standstill.position,), 0
             if ways[-1]:
                 orders._require_free(ways[-1])
         yield from load_both(self._shares, [a[0] for a in aims], [a[1] for a in aims], ways)
@@ -175,7 +179,8 @@ class TwoAxisOrders(Orders):
         if not (table and axis.feedback.homed and self._trolley.would_move()):
             return False
         inside = table.travel_min_urad <= axis.standstill.position <= table.travel_max_urad
-        return inside and Orders.would_move(self)
+        keep_out = self._controller.keep_out
+        return inside and Orders.would_move(self) and not (keep_out and keep_out.bars_every_move())
 
     def _begin_both(self, owner: int, own: int, its: int) -> None:
         self._stops_before = self._controller.stops

@@ -2,7 +2,7 @@
 
 from stillhook_edge.arithmetic import clamp
 from stillhook_edge.stations import results
-from stillhook_edge.stations.plc import COMMAND, Plc, signed
+from stillhook_edge.stations.plc import COMMAND, JOG, Plc, signed
 from stillhook_edge.stations.station import Station
 from stillhook_edge.trolley.orders import STAYS
 from stillhook_shared import const, protocol
@@ -54,6 +54,9 @@ class TwoAxisPlc(Plc):
             self.refuse(other.refusal)
             other.refusal = results.TAKEN
         Plc.tick(self)
+        if self.refusal and self._levels & JOG and self.commands and self.controller.jogging:
+            # The jog of one axis was refused, so that of the other must not end as a success.
+            self.controller.stop(False, self.rank)
         other.rope_mm = self.rope_mm
         if jog and self.rope_mm is not None and self.commands and self.rope_is_plausible:
             jog.rope_mm = self.rope_mm

@@ -115,7 +115,7 @@ class TwoAxisRequests(Requests):
         if not controller.in_motion:
             return self._started(self._jogged(lane, slew, trolley))
         refusal = self._hindrance(controller, slew) or self._hindrance(controller.trolley, trolley)
-        if refusal:
+        if refusal and self._dispatcher.decide(LINK, protocol.JOG) == authority.TAKE_OVER:
             return refusal
         answer = self._dispatcher.ask(LINK, protocol.JOG, 0, 0, lane)
         if answer != authority.TAKE_OVER:
@@ -151,7 +151,8 @@ class TwoAxisRequests(Requests):
         if not speed:
             return None
         cause = gate.unready(self._controller.readings, POSITION)
-        cause = cause or (not lane.axis.feedback.homed) * protocol.FEEDBACK
+        if not (cause or lane.axis.feedback.homed):
+            return b"not_homed: an axis does not know its place; run stillhook home"
         cause = cause or (not gate.cap(speed, POSITION)) * protocol.INHIBITED
         own = None if lane is self._controller else _OF_TROLLEY.get(cause)
         return (own or NOT_TAKEN.get(cause, BUSY)) if cause else None

@@ -45,7 +45,8 @@ def of_drive(drive: Drive, unit: str = "rad", size: float = 1.0) -> Iterator[Fin
             forward - backward,
             f"the drive has an offset: it takes a command of "
             f"{speed((forward - backward) / 2, '+')} as its zero",
-            f"Trim the zero or bias of its speed input. {undone}",
+            "Trim the zero or bias of its speed input. A steady wind on the jib looks the same, so "
+            f"record in calm air if there was one. {undone}",
         ),
         (
             0 if is_soft else forward + backward,

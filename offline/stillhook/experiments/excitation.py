@@ -143,9 +143,7 @@ def require_trolley_playable(config: Config, commands: Array, start_m: float, na
 def require_clear_of_zones(config: Config, slew: Array, radius: Array, name: str) -> None:
     """By the tip's own path. The controller also keeps room for the sway, and for a stop."""
     for zone in config.controller.keep_out:
-        past = np.degrees(slew) - zone.from_deg
-        past = past % 360 if config.grid.endless else past
-        inside = (past >= 0) & (past <= zone.to_deg - zone.from_deg)
+        inside = (np.degrees(slew) - zone.from_deg) % 360 <= zone.to_deg - zone.from_deg
         if (inside & (radius >= zone.from_m) & (radius <= zone.to_m)).any():
             raise ConfigError(
                 f"{name} would take the hook into the zone {zone.name!r}; design new inputs with a "

@@ -148,6 +148,7 @@ class FastestPlanner:
         play, error = self.envelope.play_swing, self.envelope.model.accuracy.gear_rad
         if (left := PLAY_LEFT * play + error) > self.bounds(0).residual:
             cause = "backlash" if PLAY_LEFT * play > error else "the error of the gear's model"
+            cause = cause if self.envelope.geared else "an offset that may be the wind's"
             raise Unreachable(
                 f"{cause} may leave a swing of {left:.2g} rad or more after any move",
                 distance_urad,

@@ -100,6 +100,7 @@ def _add_trolley(keys, watched):
         "stick": {"stick_pin": OTHER_STICK, "dead_man_pin": DEAD_MAN},
     }
     own |= {"acceleration_m_s2": STEP * SECOND, "arrival_m": ARRIVAL, "following_error_m": 0.02}
+    own["radius_noise_m"] = 0.0005
     (slew if watched else modbus)["position_restarts"] = False
     targets = [
         {"button_pin": button, "to_deg": math.degrees(target * (ALONG if watched else 1))}

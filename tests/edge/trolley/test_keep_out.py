@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 
+from stillhook_edge.axes.gate import SLOW
 from stillhook_shared import protocol as p
 from stillhook_shared.refusal import Refusal
 
@@ -76,3 +77,53 @@ def test_a_hook_inside_a_zone_can_be_jogged_out_in_any_direction(site_at, sticks
     site.places[:-1] = []
     assert not entered(site)
     assert not site.controller.fault
+
+
+def test_a_zone_counts_on_every_turn(site_at):
+    site = site_at(-10, 1.2, keep_out=[OFFICE | {"from_deg": -350, "to_deg": -340}])
+    with pytest.raises(Refusal, match="keep_out"):
+        site.go(29, 1.2)
+    hold(site, 1, 0, 200)
+    assert not entered(site)
+
+
+def test_an_encoder_that_dies_does_not_free_a_stick_that_is_held_against_a_zone(site_at):
+    site = site_at(-5, 1.2, keep_out=[OFFICE])
+    site.stick = 0.0
+    site.run(2)
+    site.stick = 1.0
+    site.run(150)
+    held, site.radius_alive = site.plant.slew, False
+    site.run(100)
+    assert site.plant.slew == pytest.approx(held, abs=0.002)
+    hold(site, -1, 0, 30)
+    assert site.plant.slew < held - 0.02
+
+
+def test_the_room_for_the_swing_is_that_at_the_hooks_own_radius(site_at):
+    """It is 7.3 cm. Further in it is a wider angle, so the trolley stops short too."""
+    site = site_at(-10, 1.4, keep_out=[OFFICE | {"from_m": 0.2, "to_m": 2}])
+
+    def room():
+        return site.plant.radius_m * math.sin(math.radians(10) - site.plant.slew)
+
+    hold(site, 1, 0, 200)
+    assert 0.073 <= room() <= 0.1
+    hold(site, 0, -1, 200)
+    assert room() >= 0.073
+    assert not site.controller.fault
+
+
+def test_a_move_that_has_left_its_plan_stops_before_a_zone_with_no_fault(site_at):
+    site = site_at(-30, 1.3, keep_out=[OFFICE])
+    site.go(18, 0.6)
+    site.run(10)
+    site.controller.trolley.axis.gate.switched = 2 * SLOW
+    site.finish()
+    assert (site.controller.fault, site.controller.why) == (p.NONE, p.KEEP_OUT)
+    assert not entered(site)
+
+
+def test_no_move_is_ready_beside_a_zone(site_at):
+    assert site_at(0, 1.2, keep_out=[OFFICE]).dispatcher.orders.would_move()
+    assert not site_at(8, 1.2, keep_out=[OFFICE]).dispatcher.orders.would_move()

@@ -2,14 +2,21 @@
 
 import cmath
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from benchmarks.closed_loop import OwnPlant
+from benchmarks.two_axes import slewed_with_a_sensor
+from stillhook import SimulatedCrane
 from stillhook.tables.reading import StoredTable
+from stillhook_edge.axes.gate import POSITION, STOP
 from stillhook_shared import protocol as p
 from stillhook_shared.refusal import Refusal
-from tests.support import FIXTURES, plain_table
+from stillhook_shared.table import finish
+from stillhook_tools.board.settings import with_corrections
+from tests.support import FIXTURES, plain_table, small_with_trolley
 
 PERIOD = 40
 
@@ -113,3 +120,53 @@ def test_a_table_that_only_slews_is_refused(site_at, tmp_path):
     (tmp_path / "board" / "table_a").write_bytes(plain_table())
     site.restart()
     assert site.controller.store.problem.startswith("no_trolley")
+
+
+@pytest.mark.parametrize("stopped", [False, True])
+@pytest.mark.parametrize(("stick", "other"), [("stick", 1), ("trolley_stick", 0)])
+def test_a_stick_never_speeds_up_the_other_axis(site_at, stick, other, stopped):
+    site = site_at(-25, 0.6)
+    site.stick = site.trolley_stick = 0.0
+    site.go(25, 1.4)
+    site.run(25)
+    if stopped:
+        site.controller.stop(True, p.LINK)
+        site.run(2)
+    first = len(site.rows) - 1
+    setattr(site, stick, 0.3)
+    site.run(80)
+    speeds = commands(site)[other, first:]
+    assert site.controller.owner == p.STICK
+    assert speeds[0] > 0.02
+    assert (np.diff(speeds) <= 0).all()
+    assert speeds[-1] == 0
+
+
+def test_the_stick_of_a_dead_axis_still_stops_another_source(site_at):
+    site = site_at(-20, 1.0)
+    site.stick = site.trolley_stick = 0.0
+    site.trolley_fault = True
+    site.run(2)
+    finish(site.dispatcher.orders.jog(100_000, None, p.LINK, POSITION))
+    site.run(10)
+    site.trolley_stick = 1.0
+    site.run(2)
+    assert site.controller.state == p.STOPPING
+
+
+def test_an_inhibit_does_not_bar_a_move_whose_trolley_is_there_already(site_at):
+    site = site_at(0, 1.0)
+    site.controller.trolley.axis.gate.switched = STOP
+    with pytest.raises(Refusal, match="inhibited: trolley"):
+        site.go(10, 1.05)
+    site.go(10, 1.001)
+    site.finish()
+    assert site.controller.outcome == p.ARRIVED
+
+
+def test_with_a_radius_sensor_alone_the_sway_is_corrected_far_inside(tmp_path):
+    config, table = small_with_trolley()
+    config = with_corrections(config).model_copy(update={"trolley": None})
+    crane = replace(SimulatedCrane.from_config(config), sway_noise_rad=5e-5)
+    plant = OwnPlant(crane, math.radians(-28), 0.01j, radius_m=0.5)
+    assert slewed_with_a_sensor(config, table, plant) <= 0.002

@@ -24,9 +24,7 @@ LENGTHS_PER_PERIOD = 36
 # A blend of three moves strays further than one of two, so a plan takes only these shares of the
 # bounds of a move that slews alone.
 PEAK_SHARE, RESIDUAL_SHARE = 0.995, 0.85
-# A gear jolts the load where the slew ends, so slews that end at different times do not blend.
-# However long the trolley goes on, such a slew lasts at most this many times as long as alone.
-GEARED_SLEW_STRETCH = 1.06
+GEARED_RESIDUAL_SHARE = 0.75
 
 
 class Plan(NamedTuple):
@@ -72,7 +70,8 @@ class PlacePlanner:
             return AT_REST
         crane, trials, legs = self._crane, self._trials, self._legs(ways, caution)
         if alone and all(ways) and crane.slew.geared:
-            legs[0] = replace(legs[0], most_ticks=round(alone * GEARED_SLEW_STRETCH))
+            # A gear jolts the load where the slew ends, so that must not move with the trolley.
+            legs[0] = replace(legs[0], most_ticks=alone)
         each = [
             axis.lengths(abs(way), least) for axis, way in zip(self._axes, ways, strict=True) if way
         ]
@@ -98,7 +97,8 @@ class PlacePlanner:
             bounds = axis.bounds(caution)
             peak = bounds.peak * PEAK_SHARE / (1 + BETWEEN_STRIDES)
             floor = self._crane.slew.residual_floor(peak)
-            residual = floor + (bounds.residual - floor) * RESIDUAL_SHARE
+            share = GEARED_RESIDUAL_SHARE if self._crane.slew.geared else RESIDUAL_SHARE
+            residual = floor + (bounds.residual - floor) * share
             bounds = replace(bounds, peak=peak, residual=residual)
             total, sign = axis.scale.total(abs(way)), int(math.copysign(1, way))
             legs.append(Leg(axis.envelope.model.drive, axis.scale, bounds, total, sign))

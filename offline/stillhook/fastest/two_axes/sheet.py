@@ -1,38 +1,36 @@
 """The sheets of both axes for one rope: plan each knot from its neighbour, verify, and repair."""
 
-import math
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise, product
 from typing import NamedTuple
 
 from stillhook.config import Config
 from stillhook.fastest.search import Unreachable
-from stillhook.fastest.sheet import FINEST_CELL_URAD, UNLIKE
 from stillhook.fastest.two_axes.search import AT_REST, PlacePlanner, Plan
 from stillhook.parallel.workers import Workers
-from stillhook.tables.counts import micro
+from stillhook.run import TICK_S
+from stillhook.tables.counts import MICRO, micro
 from stillhook.tables.place_verification import Figures, breaches, verify_places, worst_of
 from stillhook.tables.places import Axis, Mesh, Ways, named
 from stillhook.tables.writing import Rope, SheetPlan
 from stillhook.world.spread.two_axes import TwoAxes
 
 MAX_REPAIRS = 12
-ORDERS_PER_TASK = 4
+REPAIRS_PER_TASK = 4
 # A repaired move takes at least this many times as long.
 LONGER = 1.02
 ROUNDING_POWER = 12
+# Behind a gear, a slew takes this many times as long as it must, and at least so many periods.
+GEARED_SPARE, GEARED_LEAST_PERIODS = 1.04, 2
 
 
-class Order(NamedTuple):
-    """A knot to plan from a similar move, with the arguments of `PlacePlanner.plan`."""
+class Repair(NamedTuple):
+    """`alone` is the ticks that its slew takes by itself."""
 
     knot: Ways
-    like: Plan
-    ticks: int
+    plan: Plan
     caution: int
-    least: int
     alone: int
 
 
@@ -43,8 +41,12 @@ def plan_places(
     mesh = Mesh(_knots(axes[0].config), _knots(axes[1].config))
     planner = PlacePlanner(crane, *(axis.config.limits for axis in axes))
     (plans,) = workers.map("Planning", _plan_row, [(planner, mesh.slews, 0, {})])
-    alone = {slew: plan.ticks for (slew, _), plan in plans.items()}
-    rows = [(planner, mesh.slews, way, alone) for way in sorted(mesh.rows, key=abs)[:0:-1]]
+    alone, ways = {slew: plan.ticks for (slew, _), plan in plans.items()}, mesh.rows
+    if crane.slew.geared:
+        alone = _evened(alone, axes[0].config.limits.speed_rad_s, rope.period_s)
+    else:
+        ways.remove(0)
+    rows = [(planner, mesh.slews, way, alone) for way in sorted(ways, key=abs, reverse=True)]
     for row in workers.map("Planning both axes", _plan_row, rows):
         plans |= row
     caution: Counter[Ways] = Counter()
@@ -57,55 +59,36 @@ def plan_places(
                 replace(sheets[0], verified=worst_of(figures), envelope=crane.slew),
                 replace(sheets[1], envelope=crane.along),
             ]
-        cells = _cells_to_halve(mesh, failed, alone) if crane.slew.geared else set()
-        kept = {move for move in figures if not any(a < move[0] < b for a, b in cells)}
-        knots = {knot for move in kept & failed.keys() for knot in mesh.corners(move) if any(knot)}
-        figures = {move: figures[move] for move in kept if knots.isdisjoint(mesh.corners(move))}
+        knots = {knot for move in failed for knot in mesh.corners(move) if any(knot)}
         caution.update(knots)
-        orders = [_repair(knot, plans[knot], caution[knot], alone[knot[0]]) for knot in knots]
-        orders += [_between(cell, 0, plans, 0) for cell in cells]
-        plans |= _planned(planner, orders, workers)
-        alone |= {sum(cell) // 2: plans[sum(cell) // 2, 0].ticks for cell in cells}
-        orders = [
-            _between(cell, way, plans, alone[sum(cell) // 2])
-            for cell, way in product(cells, filter(None, mesh.rows))
+        repairs = [Repair(at, plans[at], caution[at], alone[at[0]]) for at in sorted(knots)]
+        tasks = [
+            (planner, repairs[i : i + REPAIRS_PER_TASK])
+            for i in range(0, len(repairs), REPAIRS_PER_TASK)
         ]
-        plans |= _planned(planner, orders, workers)
-        mesh = Mesh(sorted(alone), mesh.ways)
+        for repaired in workers.map("Repairing", _repair, tasks):
+            plans |= repaired
+        figures = {
+            move: each for move, each in figures.items() if knots.isdisjoint(mesh.corners(move))
+        }
     move, breach = next(iter(failed.items()))
     raise Unreachable(f"after {MAX_REPAIRS} repairs, {named(move)} {breach}", move[0], crane.slew)
 
 
-def _cells_to_halve(
-    mesh: Mesh, failed: Collection[Ways], alone: Mapping[int, int]
-) -> set[tuple[int, int]]:
-    """Behind a gear, more caution does not make slews of unlike lengths blend."""
-    return {
-        (low, high)
-        for low, high in pairwise(mesh.slews[1:])
-        if high - low > 1.5 * FINEST_CELL_URAD
-        and abs(math.log(alone[high] / alone[low])) > math.log(UNLIKE)
-        and any(low < slew < high and way in mesh.rows for slew, way in failed)
-    }
+def _evened(shortest: Mapping[int, int], speed: float, period_s: float) -> dict[int, int]:
+    """Behind a gear, hurried slews do not blend, and nor do those of unlike lengths.
 
-
-def _between(cell: tuple[int, int], way: int, plans: Mapping[Ways, Plan], alone: int) -> Order:
-    """For the middle of a cell. Its slew alone lasts about as long as the mean of the ends."""
-    ends = [plans[slew, way] for slew in cell]
-    ticks = _together(alone, plans[0, way].ticks) if way else sum(end.ticks for end in ends) // 2
-    return Order((sum(cell) // 2, way), ends[1], ticks, 0, ticks, alone)
-
-
-def _repair(knot: Ways, plan: Plan, caution: int, alone: int) -> Order:
-    return Order(knot, plan, 0, caution, round(plan.ticks * LONGER), round(alone * LONGER**caution))
-
-
-def _planned(planner: PlacePlanner, orders: list[Order], workers: Workers) -> dict[Ways, Plan]:
-    orders = sorted(orders, key=lambda order: order.knot)
-    starts = range(0, len(orders), ORDERS_PER_TASK)
-    tasks = [(planner, orders[at : at + ORDERS_PER_TASK]) for at in starts]
-    parts = workers.map("Repairing", _plan_orders, tasks) if tasks else ()
-    return {knot: plan for part in parts for knot, plan in part.items()}
+    So each slew gets time to spare, and at most the time of the further way less than the next.
+    """
+    evened, least = {0: 0}, GEARED_LEAST_PERIODS * period_s / TICK_S
+    for slew in filter(None, shortest):
+        longer = (
+            ticks * GEARED_SPARE - max(other - slew, 0) / MICRO / speed / TICK_S
+            for other, ticks in shortest.items()
+            if other >= slew
+        )
+        evened[slew] = round(max(least, *longer, *evened.values()))
+    return evened
 
 
 def _knots(config: Config) -> list[int]:
@@ -122,7 +105,7 @@ def _plan_row(
     plans: dict[Ways, Plan] = {}
     for slew in slews:
         ticks: float
-        if slew and way:
+        if slew and alone:
             ticks = least = _together(alone[slew], plans[0, way].ticks)
         else:
             ticks, least = planner.guess((slew, way)) + off if slew or way else 0, 0
@@ -142,9 +125,14 @@ def _together(slew: int, trolley: int) -> int:
     return round((slew**ROUNDING_POWER + trolley**ROUNDING_POWER) ** (1 / ROUNDING_POWER))
 
 
-def _plan_orders(planner: PlacePlanner, orders: Sequence[Order]) -> dict[Ways, Plan]:
+def _repair(planner: PlacePlanner, repairs: Sequence[Repair]) -> dict[Ways, Plan]:
     planner = planner.forked()
-    return {order.knot: planner.plan(*order) for order in orders}
+    return {
+        knot: planner.plan(
+            knot, plan, 0, caution, round(plan.ticks * LONGER), round(alone * LONGER**caution)
+        )
+        for knot, plan, caution, alone in repairs
+    }
 
 
 def _sheets(mesh: Mesh, plans: Mapping[Ways, Plan], rope: Rope) -> list[SheetPlan]:

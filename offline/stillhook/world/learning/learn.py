@@ -25,6 +25,7 @@ from stillhook.world.learning.refining import (
     refined,
     step_peak,
 )
+from stillhook.world.learning.steady_wind import with_wind_doubt
 from stillhook.world.learning.tracks import Track, level, to_world
 from stillhook.world.model.crane import Accuracy, WorldModel
 from stillhook.world.model.drive import Drive
@@ -76,7 +77,7 @@ def learn(runs: Sequence[Run], look: FirstLook | None = None) -> WorldModel:
     rigid, stretches = judged(runs, _rigid(runs, drive))
     richer = flex.richer(rigid, stretches)
     plain = judged(runs, refined(runs, richer, rigid))[0] if richer else rigid
-    return gearing.with_gear(runs, rigid, plain) or plain
+    return with_wind_doubt(gearing.with_gear(runs, rigid, plain) or plain, runs)
 
 
 def _rigid(runs: Sequence[Run], drive: Drive) -> WorldModel:

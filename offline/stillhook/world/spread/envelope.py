@@ -113,7 +113,9 @@ class Envelope:
     def describe(self) -> str:
         of_peak = math.hypot(UNSEEN_RESIDUAL_PER_PEAK, self.misfit_left)
         of_gear = (
-            f" and {rad:.2g} rad for the gear" if (rad := self.model.accuracy.gear_rad) else ""
+            f" and {rad:.2g} rad for the gear or a steady wind"
+            if (rad := self.model.accuracy.gear_rad)
+            else ""
         )
         return (
             f"margins from the model's error: {self.margin - 1:.1%} on sway, "
