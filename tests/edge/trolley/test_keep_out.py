@@ -115,10 +115,10 @@ def test_the_room_for_the_swing_is_that_at_the_hooks_own_radius(site_at):
 
 
 def test_a_move_that_has_left_its_plan_stops_before_a_zone_with_no_fault(site_at):
-    site = site_at(-30, 1.3, keep_out=[OFFICE])
-    site.go(18, 0.6)
+    site = site_at(20, 0.55, keep_out=[OFFICE])
+    site.go(-30, 1.3)
     site.run(10)
-    site.controller.trolley.axis.gate.switched = 2 * SLOW
+    site.controller.slew.gate.switched = 2 * SLOW
     site.finish()
     assert (site.controller.fault, site.controller.why) == (p.NONE, p.KEEP_OUT)
     assert not entered(site)
