@@ -50,10 +50,38 @@ def main(machine: "Any", micropython: "Any", clock: "Clock", folder: str = FOLDE
 def assemble(
     machine: "Any", micropython: "Any", clock: "Clock", folder: str, console: "LinkPort"
 ) -> Loop:
-    from stillhook_edge.devices.wiring import wire_drive, wire_sensors
-
     with open(folder + "/settings.json") as file:
         values = json.load(file)
+    if "behind_plc" in values:
+        from stillhook_edge.behind_plc.wiring import wire
+
+        dispatcher, requests = wire(machine, Store(folder, Settings(values)), values)
+    else:
+        dispatcher, requests = _wire(machine, clock, folder, values)
+    controller = dispatcher.controller
+    planned = _take_mark(folder, INSTALLED_MARK)
+    if _take_mark(folder, _CRASH_MARK):
+        controller.restarted_by(protocol.EXCEPTION)
+        # The only way in for `install`, should the runtime crash at every start.
+        micropython.kbd_intr(3)
+        clock.sleep_ms(_CRASH_PAUSE_MS)
+        micropython.kbd_intr(-1)
+    elif machine.reset_cause() == machine.WDT_RESET and not planned:
+        controller.restarted_by(protocol.WATCHDOG)
+
+    uart = UartPort(machine, values["link"]) if "link" in values else None
+    server = Server(dispatcher, console, uart, int.from_bytes(os.urandom(4), "big"), requests)
+    watchdog = machine.WDT(timeout=whole(values, "watchdog_ms", 1000, 8000))
+    if sys.implementation.name == "micropython":
+        _unload_wiring()
+    return Loop(dispatcher, server, clock, watchdog)
+
+
+def _wire(
+    machine: "Any", clock: "Clock", folder: str, values: "dict[str, Any]"
+) -> "tuple[Dispatcher, type[Requests]]":
+    from stillhook_edge.devices.wiring import wire_drive, wire_sensors
+
     drive = wire_drive(machine, clock, values)
     # A drive may still hold a command from before the restart.
     drive.halt()
@@ -82,23 +110,7 @@ def assemble(
         dispatcher = wire_stations(machine, controller, values)
     else:
         dispatcher = Dispatcher(controller)
-    planned = _take_mark(folder, INSTALLED_MARK)
-    if _take_mark(folder, _CRASH_MARK):
-        controller.restarted_by(protocol.EXCEPTION)
-        # The only way in for `install`, should the runtime crash at every start.
-        micropython.kbd_intr(3)
-        clock.sleep_ms(_CRASH_PAUSE_MS)
-        micropython.kbd_intr(-1)
-    elif machine.reset_cause() == machine.WDT_RESET and not planned:
-        controller.restarted_by(protocol.WATCHDOG)
-
-    uart = UartPort(machine, values["link"]) if "link" in values else None
-    requests = trolley.requests_for(values) if trolley else Requests
-    server = Server(dispatcher, console, uart, int.from_bytes(os.urandom(4), "big"), requests)
-    watchdog = machine.WDT(timeout=whole(values, "watchdog_ms", 1000, 8000))
-    if sys.implementation.name == "micropython":
-        _unload_wiring()
-    return Loop(dispatcher, server, clock, watchdog)
+    return dispatcher, trolley.requests_for(values) if trolley else Requests
 
 
 def _unload_wiring() -> None:

@@ -6,11 +6,12 @@ import tempfile
 import uuid
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from stillhook.errors import StillhookError
-from stillhook.run import Array
+
+if TYPE_CHECKING:
+    from stillhook.run import Array
 
 # A last column of ones. Unlike a unit row or a comment, it leaves names and numbers as they are.
 SI_MARK = "si_units"
@@ -104,8 +105,10 @@ def write_atomically(path: Path, data: bytes) -> None:
         ) from cause
 
 
-def write_columns(path: Path, columns: Mapping[str, Array]) -> None:
+def write_columns(path: Path, columns: Mapping[str, "Array"]) -> None:
     """Write channels in SI units as CSV, under a header row and with the mark that says so."""
+    import numpy as np
+
     rows = np.column_stack(list(columns.values())) + 0.0
     lines = [",".join([*columns, SI_MARK])]
     lines += [",".join(f"{x:.10g}" for x in (*row, 1)) for row in rows.tolist()]

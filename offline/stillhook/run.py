@@ -7,13 +7,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from stillhook.constants import CHANNELS as CHANNELS
+from stillhook.constants import GRAVITY as GRAVITY
+from stillhook.constants import TICK_S as TICK_S
+from stillhook.constants import TROLLEY_CHANNELS as TROLLEY_CHANNELS
+
 Array = NDArray[np.floating[Any]]
 
-TICK_S = 0.05
-GRAVITY = 9.81
-CHANNELS = ("velocity", "radial", "tangential", "slew")
-# A crane with a trolley has two more: its command in m/s outward, and its place in m.
-TROLLEY_CHANNELS = ("trolley", "radius")
 # Each command, with the position that follows it.
 POSITION_OF = {"velocity": "slew", "trolley": "radius"}
 

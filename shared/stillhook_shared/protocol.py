@@ -83,12 +83,13 @@ RECORDING, RECORDED, TABLE_REFUSED, TOOK_PREVIOUS, EARLIER_FAULT, CALMING, JOGGI
     CORRECTION,
     BRAKE_NOT_OPEN,
     BRAKE_NOT_CLOSED,
-) = range(26)
+    PLC_DATA,
+) = range(27)
 CAUSES = (
     "none emergency not_enabled drive_fault feedback sway_sensor sway_at_start late_tick "
     "heartbeat speed acceleration travel following_error sway table_read watchdog exception "
     "underrun rope_sensor hoisted missed drifting leaning correction brake_not_open "
-    "brake_not_closed"
+    "brake_not_closed plc_data"
 )
 # Causes of a refusal or a stop, and never of a fault.
 INHIBITED, MANUAL, KEEP_OUT = 116, 117, 118

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks import (
+    behind_plc,
     bound,
     building,
     causes,
@@ -68,6 +69,8 @@ LONG: dict[str, Callable[[], Results | Page]] = {
     "two-axes-rivals": two_axes.beside_rivals,
     "two-axes-cost": two_axes.cost,
     "two-axes-feedback": two_axes.feedback,
+    "behind-plc": behind_plc.commissioned,
+    "behind-plc-clock": behind_plc.on_the_real_clock,
     "two-axes-tick": slow_board.two_axes,
     "two-axes-wind": two_axes.in_wind,
     "correction": correcting.measure,

@@ -3,6 +3,7 @@ from .client.crane import Crane, stop
 from .client.keys import read_key
 from .client.recording import record
 from .demonstration import demo
+from .host.service import run
 from .plots.tuning import plot_tuning
 from .proving import prove, prove_logs
 from .reporting import report
@@ -19,5 +20,6 @@ __all__ = [
     "read_key",
     "record",
     "report",
+    "run",
     "stop",
 ]

@@ -273,7 +273,7 @@ class Gate:
         if readings.emergency:
             return protocol.EMERGENCY_INPUT
         if not readings.enabled:
-            return protocol.NOT_ENABLED
+            return protocol.PLC_DATA if readings.stale else protocol.NOT_ENABLED
         if minds == STANDBY:
             return protocol.NONE
         if self._feedback.drive_fault:

@@ -16,8 +16,9 @@ class Unpolled:
         pass
 
 
-def input_pin(machine: "Any", number: int) -> "Any":
-    return machine.Pin(number, machine.Pin.IN, machine.Pin.PULL_DOWN)
+def input_pin(machine: "Any", number: "Any") -> "Any":
+    """With no `machine`, the `number` is something that reads like a pin already."""
+    return machine.Pin(number, machine.Pin.IN, machine.Pin.PULL_DOWN) if machine else number
 
 
 class Inputs:

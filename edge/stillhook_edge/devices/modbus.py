@@ -24,7 +24,7 @@ for _index in range(256):
         _CRCS[_index] = _CRCS[_index] >> 1 ^ (0xA001 if _CRCS[_index] & 1 else 0)
 
 
-def crc16(data: bytearray, end: int, start: int = 0) -> int:
+def crc16(data: "bytes | bytearray", end: int, start: int = 0) -> int:
     """Zero over a whole frame, its CRC included."""
     crc, crcs = 0xFFFF, _CRCS
     for index in range(start, end):

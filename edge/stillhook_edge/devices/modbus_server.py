@@ -31,8 +31,15 @@ _READ_BYTES = const(32)
 _REST_MS = const(10)
 
 
+def signed(word: int) -> int:
+    return (word ^ 0x8000) - 0x8000
+
+
 class ModbusServer:
-    """The first `writable` words can be written. Broadcasts are passed over."""
+    """The first `writable` words can be written, and all from a `second` block on.
+
+    Broadcasts are passed over.
+    """
 
     def __init__(
         self,
@@ -41,8 +48,15 @@ class ModbusServer:
         words: "array[int]",
         writable: int,
         owner: "Registers",
+        second: int = 0,
     ) -> None:
         self._port, self._unit, self._gap_ms = port, values["unit"], gap_ms(values["baud"])
+        self._gap_ms, self._pause_ms = (
+            values.get("gap_ms", self._gap_ms),
+            values.get("rest_ms", _REST_MS),
+        )
+        self._second = second or len(words)
+        self._longest = 10 + 2 * max(writable, len(words) - self._second)
         self._words, self._writable, self._owner = words, writable, owner
         self._input, self._frame = bytearray(_READ_BYTES), bytearray(_FRAME_BYTES)
         self._reply = bytearray(5 + 2 * len(words))
@@ -85,7 +99,7 @@ class ModbusServer:
             crc = crc16(reply, size)
             reply[size], reply[size + 1] = crc & 0xFF, crc >> 8
             self._port.write(self._replies[size + 2])
-            self._rest_ms = _REST_MS
+            self._rest_ms = self._pause_ms
             yield True
 
     def _listen(self) -> bool:
@@ -104,7 +118,7 @@ class ModbusServer:
         A last byte of zero may be stray or the frame's own, so there the CRC chooses the start.
         """
         frame, end, unit = self._frame, self._length, self._unit
-        for at in range(max(end - 10 - 2 * self._writable, 0), end - 7):
+        for at in range(max(end - self._longest, 0), end - 7):
             if frame[at] == unit:
                 spare = end - at - self._known_size(at)
                 if not spare if frame[end - 1] else 0 <= spare <= 1 and not crc16(frame, end, at):
@@ -139,7 +153,7 @@ class ModbusServer:
         first, count = self._word(at), 1 if kind == WRITE else self._word(at + 2)
         if not 0 < count <= 125 or size != (9 + 2 * count if kind == WRITE_MANY else 8):
             return self._refuse(_NO_VALUE)
-        if first + count > (len(self._words) if reads else self._writable):
+        if first + count > (len(self._words) if reads or first >= self._second else self._writable):
             return self._refuse(_NO_ADDRESS)
         if reads:
             reply[2] = 2 * count
@@ -148,7 +162,7 @@ class ModbusServer:
             self._words[first + index] = self._word(at + (2 if kind == WRITE else 5 + 2 * index))
         for index in range(4):
             reply[2 + index] = frame[at + index]
-        self._owner.written(first)
+        self._owner.written(first, count)
         return ECHO_BYTES - 2
 
     def _refuse(self, code: int) -> int:

@@ -43,6 +43,8 @@ class Readings:
         self.sway_age_ms = NEVER_MS
         self.rope_mm = 0
         self.rope_age_ms = NEVER_MS
+        # The PLC that stands for all devices has sent nothing new for too long.
+        self.stale = False
         self.enabled = False
         self.emergency = False
         self.dead_man = False

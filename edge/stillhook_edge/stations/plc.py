@@ -5,7 +5,7 @@ from array import array
 from stillhook_edge.arithmetic import Ratio, clamp
 from stillhook_edge.authority import STOPPED
 from stillhook_edge.axes import gate
-from stillhook_edge.devices.modbus_server import ModbusServer
+from stillhook_edge.devices.modbus_server import ModbusServer, signed
 from stillhook_edge.devices.readings import NEVER_MS, older
 from stillhook_edge.stations import results
 from stillhook_edge.stations.station import Station
@@ -27,8 +27,7 @@ REGISTERS = 28
 MOVE, JOG, STOP, STOP_NOW, RESET, CALM, HOME = 1, 2, 4, 8, 16, 32, 64
 NO_FORWARD, NO_BACKWARD = 128, 256
 # On an endless crane, these say which way round a move goes.
-_GO_FORWARD = const(512)
-_GO_BACKWARD = const(1024)
+GO_FORWARD, GO_BACKWARD = 512, 1024
 _BOTH_WAYS = const(3)
 _ORDERS = {MOVE: protocol.REDIRECT, CALM: protocol.CALM, HOME: protocol.HOME}
 _LARGEST = 1 << 24
@@ -42,15 +41,22 @@ class Plc(Station):
 
     def __init__(self, dispatcher: "Dispatcher", port: "Port", values: "dict[str, Any]") -> None:
         super().__init__(dispatcher)
-        self._words = array("H", bytes(2 * self._registers))
-        self._server = ModbusServer(port, values, self._words, self._writable, self)
+        # A PLC that is the drive too writes all its words into that drive's image.
+        image: Any = getattr(self.controller.slew.drive, "image", None)
+        self._words: array[int] = image.words if image else array("H", bytes(2 * self._registers))
+        second = image.second_block if image else 0
+        self._server = ModbusServer(
+            port, values, self._words, self._writable, image or self, second
+        )
+        if image:
+            image.station = self
         self._to_urad, self._to_mdeg = Ratio(11_397, 653), Ratio(653, 11_397)
         self._levels = self._beat = self._inhibits = 0
         self._silent_ms = self._inhibits_ms = NEVER_MS
         self._jogs = self._in_step = False
         # The bits that start nothing by themselves.
         self._passive = NO_FORWARD | NO_BACKWARD
-        self._passive |= (_GO_FORWARD | _GO_BACKWARD) * self.controller.settings.endless
+        self._passive |= (GO_FORWARD | GO_BACKWARD) * self.controller.settings.endless
 
     def answer(self, elapsed_ms: int) -> bool:
         """A step towards the answer that the PLC waits for. True if there was one."""
@@ -87,7 +93,7 @@ class Plc(Station):
         elif self.order or self._barred or controller.owner == self.rank:
             self.steer(0)
 
-    def written(self, first: int) -> None:
+    def written(self, first: int, count: int) -> None:
         """All registers of a request have been stored."""
         words = self._words
         if words[HEARTBEAT] != self._beat:
@@ -166,7 +172,7 @@ class Plc(Station):
         self.refuse(results.TAKEN)
         if not risen:
             return
-        ways = self._words[COMMAND] // _GO_FORWARD & _BOTH_WAYS
+        ways = self._words[COMMAND] // GO_FORWARD & _BOTH_WAYS
         if risen & risen - 1 or risen > HOME or (risen == MOVE and ways == _BOTH_WAYS):
             self.refuse(results.AMBIGUOUS)
         elif not in_step:
@@ -197,7 +203,3 @@ class Plc(Station):
 
     def _put(self, at: int, value: int) -> None:
         self._words[at], self._words[at + 1] = value >> 16 & 0xFFFF, value & 0xFFFF
-
-
-def signed(word: int) -> int:
-    return (word ^ 0x8000) - 0x8000

@@ -183,14 +183,17 @@ class Store:
 
     def switch(self, active: "Slot | None", previous: "Slot | None") -> None:
         names = "".join(slot.name if slot else _NO_SLOT for slot in (active, previous))
-        with open(self.folder + "/slots.new", "w") as file:
-            file.write(names)
-        # CPython on Windows renames over a file only with `replace`.
-        getattr(os, "replace", os.rename)(self.folder + "/slots.new", self.folder + "/slots")
+        self.write_slots(names)
         self._names = names
         if self.active and self.active is not active:
             self.active.release()
         self.active, self.previous, self.problem = active, previous, ""
+
+    def write_slots(self, names: str) -> None:
+        with open(self.folder + "/slots.new", "w") as file:
+            file.write(names)
+        # CPython on Windows renames over a file only with `replace`.
+        getattr(os, "replace", os.rename)(self.folder + "/slots.new", self.folder + "/slots")
 
     def _read(self, name: str) -> "bytes | None":
         """None if there is no such file. No other error may pass for a board without a key."""

@@ -1,8 +1,9 @@
 """The PLC's further registers and bits for a trolley. docs/plc.md has the map."""
 
 from stillhook_edge.arithmetic import clamp
+from stillhook_edge.devices.modbus_server import signed
 from stillhook_edge.stations import results
-from stillhook_edge.stations.plc import COMMAND, JOG, Plc, signed
+from stillhook_edge.stations.plc import COMMAND, JOG, Plc
 from stillhook_edge.stations.station import Station
 from stillhook_edge.trolley.orders import STAYS
 from stillhook_shared import const, protocol

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from stillhook.config.base import Positive, Section
+from stillhook.config.behind_plc import BehindPlcSection
 from stillhook.config.trolley_wiring import RadiusSensorSection, TrolleyAxis, ZoneSection
 from stillhook.config.wiring import (
     BrakeSection,
@@ -83,6 +84,7 @@ class ControllerSection(Section):
     radius_sensor: RadiusSensorSection | None = None
     trolley: TrolleyAxis | None = None
     keep_out: list[ZoneSection] = Field(default_factory=list, max_length=MAX_ZONES)
+    behind_plc: BehindPlcSection | None = None
 
     @property
     def keys_of_a_trolley(self) -> list[str]:

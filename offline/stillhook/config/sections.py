@@ -16,8 +16,8 @@ from stillhook.config.base import NonNegative, Positive, Section
 from stillhook.config.cases import Case
 from stillhook.config.controller import ControllerSection
 from stillhook.config.trolley import TrolleySection
+from stillhook.constants import CHANNELS, TICK_S, TROLLEY_CHANNELS
 from stillhook.errors import ConfigError
-from stillhook.run import CHANNELS, TICK_S, TROLLEY_CHANNELS
 from stillhook_shared.places import UNIT_M
 
 RopeLength = Annotated[float, Field(ge=0.1, le=200)]

@@ -6,15 +6,11 @@ import numpy as np
 from scipy.signal import lfilter
 
 from stillhook.config import Config
+from stillhook.constants import stated_period as stated_period
 from stillhook.run import GRAVITY, TICK_S, Array
 from stillhook.world.model.tip import tip_place
 
 ROPE_DOUBT = np.linspace(0.8, 1.2, 41)
-
-
-def stated_period(rope_length_m: float) -> float:
-    """The swing period in s of an ideal pendulum."""
-    return 2 * math.pi * math.sqrt(rope_length_m / GRAVITY)
 
 
 def expected_sway(slew: Array, config: Config) -> float:

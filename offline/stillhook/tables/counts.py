@@ -7,6 +7,9 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from stillhook.constants import MICRO as MICRO
+from stillhook.constants import micro as micro
+from stillhook.constants import micro_limit as micro_limit
 from stillhook.run import TICK_S, Array
 
 Counts = NDArray[np.int64]
@@ -14,18 +17,8 @@ Counts = NDArray[np.int64]
 if TYPE_CHECKING:
     from stillhook.config import Limits
 
-MICRO = 1_000_000
 FULL_SCALE = 32_000
 MAX_DISTANCE_CORRECTION = 0.03
-
-
-def micro(value: float) -> int:
-    return round(value * MICRO)
-
-
-def micro_limit(value: float) -> int:
-    """A limit is rounded down, beyond the error of its decimal form."""
-    return math.floor(value * MICRO + 1e-6)
 
 
 @dataclass(frozen=True)

@@ -103,7 +103,7 @@ class Served:
     def write(self, data):
         self.bus.write(data)
 
-    def written(self, first):
+    def written(self, first, count):
         pass
 
     def reading(self):

@@ -115,13 +115,13 @@ def test_the_room_for_the_swing_is_that_at_the_hooks_own_radius(site_at):
 
 
 def test_a_move_that_has_left_its_plan_stops_before_a_zone_with_no_fault(site_at):
-    site = site_at(16, 0.5, keep_out=[OFFICE | {"from_m": 1.2}])
+    site = site_at(14, 0.5, keep_out=[OFFICE | {"from_m": 1.25}])
     site.go(-30, 1.3)
-    site.run(10)
+    site.run(2)
     site.controller.slew.gate.switched = 2 * SLOW
     site.finish()
     assert (site.controller.fault, site.controller.why) == (p.NONE, p.KEEP_OUT)
-    assert not entered(site)
+    assert site.plant.radius_m < 1.2
 
 
 def test_no_move_is_ready_beside_a_zone(site_at):

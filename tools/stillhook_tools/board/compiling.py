@@ -14,6 +14,7 @@ from stillhook_tools.board.short_names import short_names, shortened
 # Types for the workstation, and the start-up file, which goes to the board's root as text.
 _NOT_IMPORTED = ("hints.py", "main.py")
 _OF_A_TROLLEY = ("stillhook_edge/trolley/", "stillhook_shared/places", "stillhook_shared/reach")
+_BEHIND_PLC = ("stillhook_edge/behind_plc/",)
 
 
 def source_path(module: str) -> Path:
@@ -58,15 +59,21 @@ def _short_names() -> dict[str, str]:
     return short_names({_module(place): path for place, path in sources().items()})
 
 
-def compile_into(folder: Path, names: Iterable[str] = BOARD_PACKAGES, trolley: bool = True) -> None:
+def compile_into(
+    folder: Path,
+    names: Iterable[str] = BOARD_PACKAGES,
+    trolley: bool = True,
+    behind_plc: bool = True,
+) -> None:
     """Write an `.mpy` file for each module. A traceback names it by its path in `folder`.
 
-    Without `trolley`, the modules that only a trolley or a radius sensor needs are left out.
+    Without `trolley`, the modules that only a trolley or a radius sensor needs are left out, and
+    likewise without `behind_plc`.
     """
     import mpy_cross
 
     for place, source in sources(names).items():
-        if not trolley and place.startswith(_OF_A_TROLLEY):
+        if place.startswith(_OF_A_TROLLEY * (not trolley) + _BEHIND_PLC * (not behind_plc)):
             continue
         target = (folder / place).with_suffix(".mpy")
         target.parent.mkdir(parents=True, exist_ok=True)

@@ -29,6 +29,7 @@ _BYTES_BY_SECTION = {
     "plc": 7000,
     "brake": 2500,
     "follow_hoist": 1600,
+    "behind_plc": 12_000,
 }
 # A trolley with its drive, and what it adds to each of the slew's features.
 _TROLLEY_BYTES, _RADIUS_BYTES = 20_000, 6000

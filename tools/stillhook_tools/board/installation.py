@@ -72,7 +72,8 @@ def install(config: Config, port: str, *, key: bytes | None = None) -> Installat
     settings = board_settings(config)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        compile_into(folder, trolley="trolley" in settings or "radius_sensor" in settings)
+        trolley = "trolley" in settings or "radius_sensor" in settings
+        compile_into(folder, trolley=trolley, behind_plc="behind_plc" in settings)
         (folder / board.FOLDER).mkdir()
         (folder / board.FOLDER / "settings.json").write_text(json.dumps(settings))
         if key:

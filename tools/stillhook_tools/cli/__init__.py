@@ -9,7 +9,18 @@ from typing import Annotated
 import typer
 
 from stillhook.errors import StillhookError
-from stillhook_tools.cli import compare, controller, data, jog, merge, prove, report, tables, tune
+from stillhook_tools.cli import (
+    compare,
+    controller,
+    data,
+    host,
+    jog,
+    merge,
+    prove,
+    report,
+    tables,
+    tune,
+)
 from stillhook_tools.cli.output import printable
 from stillhook_tools.cli.overview import Overview
 
@@ -28,6 +39,7 @@ app.add_typer(tables.app)
 app.add_typer(report.app)
 app.add_typer(compare.app)
 app.add_typer(controller.app)
+app.add_typer(host.app)
 app.add_typer(jog.app)
 app.add_typer(prove.app)
 

@@ -14,6 +14,7 @@ from stillhook_tools.cli.options import (
     Baud,
     ConfigPath,
     Json,
+    KeyFile,
     Load,
     Port,
     Radius,
@@ -29,8 +30,6 @@ from stillhook_tools.cli.output import grid, printable, progress_bars, records, 
 from stillhook_tools.client.link import DEFAULT_BAUD
 
 app = typer.Typer()
-
-KeyFile = Annotated[Path | None, typer.Option(help="A file with the key, in hexadecimal digits.")]
 
 
 @app.command()
@@ -193,6 +192,9 @@ def virtual_crane(
     config: ConfigPath,
     link: Annotated[Path, typer.Option(help="Where its serial port appears.")],
     plc_link: Annotated[Path | None, typer.Option(help="Where its port for a PLC appears.")] = None,
+    plc_port: Annotated[
+        int | None, typer.Option(min=0, max=65535, help="A local TCP port for a PLC instead.")
+    ] = None,
     start: Annotated[float | None, angle_option("--start", "Where it stands (default 0)")] = None,
     swing: Annotated[float | None, angle_option("--swing", "How its load swings at first")] = None,
     rope: Rope = None,
@@ -218,6 +220,7 @@ def virtual_crane(
         loaded,
         link,
         plc_link=plc_link,
+        plc_port=plc_port,
         start=start or 0.0,
         swing=swing or 0.0,
         speed=speed,
@@ -229,6 +232,8 @@ def virtual_crane(
     ) as crane:
         try:
             print(f"simulated crane at {link}, run by {crane.interpreter.name}", flush=True)
+            if crane.plc_port:
+                print(f"its registers are at 127.0.0.1 port {crane.plc_port}", flush=True)
             crane.wait()
         except KeyboardInterrupt:
             if trace:

@@ -6,7 +6,7 @@ from typer.core import TyperGroup
 
 # In the order of commissioning.
 STAGES = {
-    "Set up": ("demo", "init", "install", "virtual-crane"),
+    "Set up": ("demo", "init", "install", "run", "registers", "virtual-crane"),
     "Record the crane": ("excite", "record", "simulate", "merge", "check"),
     "Make a table": ("build", "inspect", "report", "export", "flash", "prove", "rollback"),
     "Operate": ("home", "move", "jog", "calm", "stop", "status", "log", "reset"),

@@ -46,8 +46,11 @@ CAUSES = {
     "its contact, or raise opening_s",
     "brake_not_closed": "the brake's contact still shows it open; check the brake, its hand "
     "release and its contact, or raise closing_s",
+    "plc_data": "the PLC's data are missing, or its counter stands still; check its connection, "
+    "and that its program runs",
     "watchdog": "the watchdog restarted the controller; check its supply",
-    "exception": "the runtime failed; see stillhook/last_error.txt on the board",
+    "exception": "the runtime failed; see stillhook/last_error.txt on a board, or the "
+    "log of stillhook run",
     "inhibited": "a switch or the PLC forbids this direction; go the other way, or clear it",
     "manual": "the selector leaves the crane to the cab; turn it to automatic",
     "keep_out": "the way leads into a zone that the hook must keep out of; go round it",

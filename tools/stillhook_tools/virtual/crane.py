@@ -33,7 +33,9 @@ from stillhook_tools.board.settings import (
     stop_settings,
 )
 from stillhook_tools.client.link import DEFAULT_BAUD
+from stillhook_tools.host.ports import publish
 from stillhook_tools.virtual import board as wire
+from stillhook_tools.virtual.gateway import gateway
 from stillhook_tools.virtual.interpreter import FULL_UNIX_HEAP_KIB, find_interpreter
 from stillhook_tools.virtual.plant import BuiltInPlant, Plant
 
@@ -52,6 +54,7 @@ class VirtualCrane:
 
     `stick` is its joystick: -1 to 1 with the dead-man held, None with it released. It is read once
     a tick, after the plant's step. With `plc_link`, its Modbus server is behind a second port.
+    With `plc_port`, it is on that TCP port of this computer instead; 0 picks a free one.
     `switches` is the set of those that are active: "stop_forward", "stop_reverse", "slow_forward",
     "slow_reverse", "manual" and "unshaped".
 
@@ -88,9 +91,13 @@ class VirtualCrane:
         plant: Plant | None = None,
         plc_link: str | Path | None = None,
         say: Callable[[str], object] = _LOG.warning,
+        plc_port: int | None = None,
     ) -> None:
         self.link = Path(link)
         self.plc_link = None if plc_link is None else Path(plc_link)
+        self.plc_port = plc_port
+        if plc_link is not None and plc_port is not None:
+            raise StillhookError("a crane has one PLC; give it a serial link or a TCP port")
         self.stick: float | None = None
         self.trolley_stick: float | None = None
         self.radius_sensor_alive, self.trolley_fault, self.trolley_jammed = True, False, False
@@ -124,6 +131,8 @@ class VirtualCrane:
         if self._has_radius and not hasattr(self._plant, "radius_m"):
             raise StillhookError("this configuration needs the plant's radius; give it a radius_m")
         self._has_radius |= senses and hasattr(plant, "radius_m")
+        self._has_plc = plc_link is not None or plc_port is not None
+        self._unit = own.plc.unit if own.plc else 1
         self._has_brake = config.controller.brake is not None
         if rope_m is not None:
             self.hoist(rope_m)
@@ -172,7 +181,9 @@ class VirtualCrane:
             write_atomically(store / "key", self._key)
 
         links = [self.link, *([self.plc_link] if self.plc_link else [])]
-        board_ports, host_ports = zip(*(os.openpty() for _ in links), strict=True)
+        board_ports, host_ports = zip(
+            *(os.openpty() for _ in range(1 + self._has_plc)), strict=True
+        )
         (commands, board_commands), (board_sensors, sensors) = os.pipe(), os.pipe()
         theirs = (board_commands, board_sensors, *board_ports)
         for descriptor in (*host_ports, commands, sensors):
@@ -202,8 +213,10 @@ class VirtualCrane:
         stack.callback(self._board.kill)
         if not self._running.wait(START_S) or self._error or not plant.is_alive():
             raise self._failure()
-        for link, host_port in zip(links, host_ports, strict=True):
-            _publish(link, os.ttyname(host_port))
+        if self.plc_port is not None:
+            self.plc_port = stack.enter_context(gateway(host_ports[1], self.plc_port, self._unit))
+        for link, host_port in zip(links, host_ports, strict=False):
+            publish(link, os.ttyname(host_port))
             stack.callback(link.unlink, missing_ok=True)
 
     def _settings(self) -> dict[str, object]:
@@ -237,8 +250,8 @@ class VirtualCrane:
             values["trolley"]["stick"] = stop_settings(own)
         elif self._has_radius:
             values["radius_sensor"] = radius_settings(config)
-        if self.plc_link:
-            values["plc"] = {"unit": own.plc.unit if own.plc else 1, "baud": DEFAULT_BAUD}
+        if self._has_plc:
+            values["plc"] = {"unit": self._unit, "baud": DEFAULT_BAUD}
         pins = {f"{name}_pin": pin for pin, name in enumerate(wire.SWITCHES)}
         pins["automatic_pin"] = pins.pop("manual_pin")
         return values | {"stick": stop_settings(own), "switches": pins}
@@ -329,14 +342,3 @@ class VirtualCrane:
 def _thousandths(stick: float) -> int:
     """What no stick can be reads as a broken wire."""
     return round(FULL_STICK * stick) if abs(stick) <= 1 else wire.NO_STICK
-
-
-def _publish(link: Path, device: str) -> None:
-    if link.is_symlink() and (not link.exists() or os.readlink(link) == device):
-        link.unlink()
-    try:
-        link.symlink_to(device)
-    except OSError as error:
-        raise StillhookError(
-            f"cannot make the port {link}: {error.strerror}; choose another --link"
-        ) from None

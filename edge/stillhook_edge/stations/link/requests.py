@@ -27,6 +27,7 @@ _DETAILS_BYTES = struct.calcsize(protocol.DETAILS_LAYOUT)
 BUSY = b"busy: the controller is moving or updating; wait, or stop it"
 NOT_TAKEN = {
     protocol.NOT_ENABLED: b"not_enabled: ",
+    protocol.PLC_DATA: b"plc_data: ",
     protocol.DRIVE_FAULT: b"drive_fault: ",
     protocol.FEEDBACK: b"feedback: ",
     protocol.BRAKE_NOT_OPEN: b"brake_not_open: ",

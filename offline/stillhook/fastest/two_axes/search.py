@@ -24,7 +24,8 @@ LENGTHS_PER_PERIOD = 36
 # A blend of three moves strays further than one of two, so a plan takes only these shares of the
 # bounds of a move that slews alone.
 PEAK_SHARE, RESIDUAL_SHARE = 0.995, 0.85
-GEARED_RESIDUAL_SHARE = 0.75
+# Behind a gear, a plan takes the least of these that costs no more than NEAR times its ticks.
+GEARED_RESIDUAL_SHARES, NEAR = (0.75, 0.87, 1.0), 1.15
 
 
 class Plan(NamedTuple):
@@ -68,14 +69,32 @@ class PlacePlanner:
         """
         if not any(ways):
             return AT_REST
-        crane, trials, legs = self._crane, self._trials, self._legs(ways, caution)
-        if alone and all(ways) and crane.slew.geared:
-            # A gear jolts the load where the slew ends, so that must not move with the trolley.
-            legs[0] = replace(legs[0], most_ticks=alone)
         each = [
             axis.lengths(abs(way), least) for axis, way in zip(self._axes, ways, strict=True) if way
         ]
         lengths = range(max(*(own.start for own in each), 8), max(own.stop for own in each))
+        first, geared = (
+            min(max(round(ticks), lengths.start), lengths.stop - 1),
+            self._crane.slew.geared,
+        )
+        shares = GEARED_RESIDUAL_SHARES if geared else (RESIDUAL_SHARE,)
+        near = range(lengths.start, min(round(first * NEAR) + 1, lengths.stop))
+        for share in shares:
+            legs = self._legs(ways, caution, share)
+            if alone and all(ways) and geared:
+                # A gear jolts the load where the slew ends, so that must not move with the trolley.
+                legs[0] = replace(legs[0], most_ticks=alone)
+            if best := self._shortest(
+                legs, ways, like, lengths if share == shares[-1] else near, first
+            ):
+                return self._stored(best, legs, ways)
+        message = f"{named(ways)} cannot keep the limits in up to {lengths.stop * TICK_S:.0f} s"
+        raise Unreachable(message + self._trials.excuse, ways[0], self._crane.slew)
+
+    def _shortest(
+        self, legs: Sequence[Leg], ways: Ways, like: Plan, lengths: range, first: int
+    ) -> Program | None:
+        crane, trials = self._crane, self._trials
 
         def attempt(ticks: int, hope: Program | None) -> Program | None:
             program = Program(crane, legs, ways[1] / 1e6, ticks)
@@ -85,21 +104,15 @@ class PlacePlanner:
             return program if passes else None
 
         close = max(round(crane.slew.model.period_s / TICK_S / LENGTHS_PER_PERIOD), 1)
-        first = min(max(round(ticks), lengths.start), lengths.stop - 1)
-        if best := trials.shortest(attempt, lengths, first, close):
-            return self._stored(best, legs, ways)
-        message = f"{named(ways)} cannot keep the limits in up to {lengths.stop * TICK_S:.0f} s"
-        raise Unreachable(message + trials.excuse, ways[0], crane.slew)
+        return trials.shortest(attempt, lengths, first, close)
 
-    def _legs(self, ways: Ways, caution: int) -> list[Leg]:
+    def _legs(self, ways: Ways, caution: int, share: float) -> list[Leg]:
         legs = []
         for axis, way in zip(self._axes, ways, strict=True):
             bounds = axis.bounds(caution)
             peak = bounds.peak * PEAK_SHARE / (1 + BETWEEN_STRIDES)
             floor = self._crane.slew.residual_floor(peak)
-            share = GEARED_RESIDUAL_SHARE if self._crane.slew.geared else RESIDUAL_SHARE
-            residual = floor + (bounds.residual - floor) * share
-            bounds = replace(bounds, peak=peak, residual=residual)
+            bounds = replace(bounds, peak=peak, residual=floor + (bounds.residual - floor) * share)
             total, sign = axis.scale.total(abs(way)), int(math.copysign(1, way))
             legs.append(Leg(axis.envelope.model.drive, axis.scale, bounds, total, sign))
         return legs

@@ -1,0 +1,1 @@
+"""The runtime on a Linux computer, behind the crane's own PLC. Nothing here imports NumPy."""
