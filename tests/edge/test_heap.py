@@ -6,6 +6,7 @@ from benchmarks.board import CORRECTIONS, ON_ONE_BUS, board_folder, run_on_board
 from benchmarks.slow_board import many_sheets
 from stillhook_tools.board.heap import PICO_BYTES, WORKING_BYTES, needed_bytes
 from tests.edge.wirings import (
+    BEHIND_PLC,
     BRAKE_PINS,
     FULL,
     ON_A_SITE,
@@ -28,6 +29,7 @@ WIRINGS = {
     "pwm and a brake": PWM | {"brake": BRAKE_PINS},
     "full": FULL | {"rope_sensor": None},
     "full, on a site": FULL | ON_A_SITE,
+    "behind a plc": BEHIND_PLC,
     "corrections and a radius sensor": CORRECTIONS | {"radius_sensor": RADIUS_SENSOR},
 }
 WITH_A_TROLLEY = {

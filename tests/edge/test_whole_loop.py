@@ -11,13 +11,23 @@ from benchmarks.board import PROGRAMS, WIRING, board_folder, wired
 from stillhook_shared.protocol import LINK, PANEL, PLC, STICK
 from stillhook_tools.board.settings import board_settings
 from stillhook_tools.virtual.interpreter import find_interpreter
-from tests.edge.wirings import BRAKE_PINS, FULL, ON_A_SITE, PENDANT, PWM, TWO_AXES, WORDS
+from tests.edge.wirings import (
+    BEHIND_PLC,
+    BRAKE_PINS,
+    FULL,
+    ON_A_SITE,
+    PENDANT,
+    PWM,
+    TWO_AXES,
+    WORDS,
+)
 from tests.support import small_with_trolley
 
 BOARDS = {
     "modbus, full, on a site": (FULL | ON_A_SITE, False, {LINK, PLC, PANEL, STICK}),
     "pwm, brake, endless": (PWM | PENDANT | {"brake": BRAKE_PINS}, False, {LINK, STICK}),
     "two axes, full": (TWO_AXES, False, {LINK, PLC, PANEL, STICK}),
+    "behind a plc": (BEHIND_PLC, False, {LINK, PLC}),
     "modbus, full": (FULL, False, {LINK, PLC, PANEL, STICK}),
     "modbus with control words": ({"modbus": WIRING["modbus"] | WORDS}, False, {LINK}),
     "modbus, unsigned": (

@@ -21,6 +21,7 @@ BRAKE_PINS = {"opening_s": 0.3, "close_after_s": 0.5, "release_pin": 35, "contac
 BRAKE_BITS = {"opening_s": 0.3, "close_after_s": 0.5, "release_mask": 0x1000}
 ON_A_SITE = {"modbus": FULL["modbus"] | WORDS, "brake": BRAKE_BITS, "follow_hoist": True}
 
+BEHIND_PLC = dict.fromkeys(WIRING) | {"plc": STATIONS["plc"], "behind_plc": {}}
 RADIUS_SENSOR = {"radius_pin": 40, "lowest_m": 0.0, "highest_m": 2.0}
 TROLLEY_BY_PWM = {
     "pwm": {"pwm_pin": 41, "direction_pin": 42, "run_pin": 43, "full_duty_m_s": 0.25},

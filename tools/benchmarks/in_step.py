@@ -92,7 +92,7 @@ class Works:
             self.rows.append((self.now / 1000, *self.plc.speeds, abs(self.crane.plant.sway)))  # type: ignore[arg-type]
             self._busy = False
         self._busy = False
-        self._client.close()
+        self._client.close()  # type: ignore[no-untyped-call]
 
     def _line(self) -> ModbusTcpClient:
         if self.pulled:

@@ -18,13 +18,13 @@ _HIGHEST_WORD = const(127)
 
 
 class Bit:
-    """One bit of the image, in the place of an input pin."""
+    """One bit of the image, in the place of an input pin. With `or_stale`, old data read as 1."""
 
-    def __init__(self, image: "Image", register: int, bit: int) -> None:
-        self._words, self._register, self._bit = image.words, register, bit
+    def __init__(self, image: "Image", register: int, bit: int, or_stale: bool = False) -> None:
+        self._image, self._register, self._bit, self._or_stale = image, register, bit, or_stale
 
-    def value(self) -> int:
-        return self._words[self._register] >> self._bit & 1
+    def value(self) -> bool:
+        return self._image.bit(self._register, self._bit) or (self._or_stale and self._image.stale)
 
 
 class Image:

@@ -55,6 +55,7 @@ def _switches(image: Image, axis: int) -> "dict[str, Any]":
         "slow_reverse_pin": Bit(image, state, layout.FAST_REVERSE),
     }
     if not axis:
-        pins["automatic_pin"] = Bit(image, layout.INPUTS, layout.AUTOMATIC)
+        # Old data bar every motion, and a refusal must name them, and not the selector.
+        pins["automatic_pin"] = Bit(image, layout.INPUTS, layout.AUTOMATIC, True)
         pins["unshaped_pin"] = Bit(image, layout.INPUTS, layout.UNSHAPED)
     return pins

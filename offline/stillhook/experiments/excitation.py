@@ -50,8 +50,8 @@ def design_axes(
     away = middle - config.crane.tip_radius / UNIT_M
     inward = approach(axis, away) if abs(away) > 1e-9 else np.zeros(0)
     half = math.degrees(TROLLEY_ROOM * np.ptp(axis.grid.angles) / 2)
-    ends = {"from_deg": math.degrees(middle) - half, "to_deg": math.degrees(middle) + half}
-    inner = axis.model_copy(update={"grid": Grid(**ends, step_deg=half)})
+    low, high = math.degrees(middle) - half, math.degrees(middle) + half
+    inner = axis.model_copy(update={"grid": Grid(from_deg=low, to_deg=high, step_deg=half)})
     trolley = np.concatenate([inward, design_input(inner, middle, turn, seconds), -inward])
     return np.zeros(len(trolley)), UNIT_M * trolley
 

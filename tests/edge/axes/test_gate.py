@@ -653,6 +653,10 @@ def test_in_a_landing_the_hoist_hides_no_other_cause():
     )
 
 
+def test_old_data_from_a_plc_are_named_in_the_place_of_the_enable():
+    assert Bench().read(enabled=False, stale=True).open() == p.PLC_DATA
+
+
 def test_a_failed_brake_bars_all_but_the_stick():
     bench = Bench().read(brake_cause=p.BRAKE_NOT_CLOSED)
     assert [bench.open(minds) for minds in (LOAD, POSITION)] == [p.BRAKE_NOT_CLOSED] * 2

@@ -50,8 +50,10 @@ class Site(SteppedClock):
         SteppedClock.__init__(self)
         self.console, self.values, self.encoder = open(console, "wb", 0), values, Encoder()  # noqa: SIM115
         self.ports = (Host(), Inverter(self), Bus())
-        self.ports[1].rope, self.plc = 1000, bytearray(19)
-        self.duty = self.way = self.count = self.beat = self.word = self.locked_ticks = 0
+        self.ports[1].rope, self.plc = 1000, bytearray(57)
+        self.turned = self.duty = self.way = self.count = self.beat = self.word = (
+            self.locked_ticks
+        ) = 0
         self.locked, self.on_uart, self.seen, self.script = False, False, [], self.play()
         if counts_in_hardware:
             self.Encoder = lambda *_, **__: self
@@ -103,12 +105,24 @@ class Site(SteppedClock):
         """It writes and reads in turn."""
         self.beat += 1
         frame, size = self.plc, 17 if self.beat & 1 else 6
-        if size == 6:
+        if size > 6 and "behind_plc" in self.values:
+            size = self.pack_data()
+        elif size == 6:
             struct.pack_into(">BBHH", frame, 0, 1, 3, 0, 35 if "trolley" in self.values else 28)
         else:
             struct.pack_into(">BBHHBHHih", frame, 0, 1, 16, 0, 5, 10, self.word, self.beat, 0, -600)
         struct.pack_into("<H", frame, size, crc16(frame, size))
         self.ports[2].put(frame, size + 2)
+
+    def pack_data(self):
+        """The boom follows the speed in the registers, for the two ticks between two writes."""
+        words, frame = self.loop.controller.slew.drive.image.words, self.plc
+        self.turned += (((words[36] ^ 0x8000) - 0x8000) << 16 | words[37]) // 10
+        struct.pack_into(">BBHHBHHih", frame, 0, 1, 16, 50, 24, 48, self.word, self.beat, 0, -600)
+        struct.pack_into(">Hhhi", frame, 27, 0b1100111, 0, 0, 1000)
+        struct.pack_into(">Hi", frame, 37, 0b11110011, self.turned // 1000)
+        struct.pack_into(">H", frame, 53, self.beat)
+        return 55
 
     def send(self, kind, first=0, second=0):
         body, ticket = self.encoder.body, self.loop._server._requests.ticket

@@ -8,6 +8,7 @@ from functools import partial
 
 from stillhook_edge.board import assemble
 from tests.edge.rules import wiring as pin
+from tests.edge.rules.behind_plc import Process
 from tests.edge.rules.link import Link
 from tests.edge.rules.plant import Brake, Drive, Plant
 from tests.edge.rules.plc import Plc
@@ -20,7 +21,7 @@ STRIDE_MS = 4
 # The board gets no more steps than this in a stride, so that long work lasts some ticks.
 STEPS = range(4)
 # These are enough for the drive's three requests and the PLC's two.
-LEAST_STRIDES, MOST_STRIDES = 4, 11
+LEAST_STRIDES, MOST_STRIDES, DATA_STRIDES = 4, 11, 4
 OUTPUTS = pin.READY, pin.MOVING, pin.AT_TARGET, pin.FAULT, pin.RELEASE
 
 
@@ -85,6 +86,7 @@ class Bench:
         else:
             self.drive = self._bus = Drive()
             self.link, self.plc, self.other = Link(self.trace), Plc(self.trace), Drive()
+        self._process = Process(self) if "behind-plc" in options else None
         self._least_strides = LEAST_STRIDES * (1 + pin.has_trolley(options))
         self._levels, self._wired = defaultdict(int), None
         self.power_up()
@@ -105,6 +107,9 @@ class Bench:
         self._machine = machine = Machine(self._levels, (self.link, self._bus, self.plc))
         self._step = assemble(machine, machine, machine, self._folder, None).step
         machine.booting = False
+        if self._process:
+            self._step()
+            machine.now += TICK_MS
 
     def run(self, ticks):
         for _ in range(ticks):
@@ -117,6 +122,8 @@ class Bench:
         if self.link.program and next(self.link.program, self) is self:
             self.link.program = None
         self._wire()
+        if self._process:
+            self._write_data()
         self._run_board()
         world, drive, plant, plc, levels = (
             self.world,
@@ -142,11 +149,20 @@ class Bench:
             Tick(world, drive.reference, drive.running, drive.tripped, *motion, *seen)
         )
 
+    def _write_data(self):
+        """Just before the tick, so that it sees the same world as it would by its pins."""
+        machine, deadline = self._machine, self._machine.now
+        self.plc.waiting = self._process.data()
+        for machine.now in range(deadline - DATA_STRIDES * STRIDE_MS - 2, deadline - 5, STRIDE_MS):
+            for _ in STEPS:
+                self._step()
+        machine.now = deadline
+
     def _run_board(self):
         """The clock moves in strides while a bus or the board is busy, then on to the deadline."""
         machine, step, link, plc = self._machine, self._step, self.link, self.plc
         deadline, read_at = machine.now + TICK_MS, 2 * plc.write_registers()
-        for stride in range(MOST_STRIDES):
+        for stride in range(MOST_STRIDES - DATA_STRIDES * bool(self._process)):
             if stride == read_at:
                 plc.ask_for_registers()
             if link.busy:
@@ -160,6 +176,8 @@ class Bench:
             if stride >= self._least_strides - 1 and done:
                 break
             machine.now += STRIDE_MS
+        if self._process:
+            self._process.obey(plc.heard)
         plc.take_registers()
         machine.now = deadline
 

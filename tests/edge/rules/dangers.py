@@ -99,6 +99,7 @@ def _off_course(motion):
 DANGERS = {
     "emergency": lambda m: any(tick.world.emergency for tick in m.all),
     "not_enabled": lambda m: any(not tick.world.enable for tick in m.commanded),
+    "plc_data": lambda m: any(tick.world.frozen for tick in m.commanded),
     "drive_fault": lambda m: any(tick.tripped for tick in m.all),
     "feedback": _encoder_died,
     "sway_sensor": lambda m: any(not tick.world.sway_sensor for tick in m.planned),

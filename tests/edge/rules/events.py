@@ -264,6 +264,7 @@ if wiring.HAS_SWITCHES:
     }
 EVENTS = PAIRED | FURTHER
 AFTER_A_MOVE = {"boom is shoved": shove}
+OF_A_PLC = {"data freeze": partial(for_a_while, ticks=SECOND, frozen=True)}
 # These need a brake that has a contact.
 OF_A_BRAKE = {
     "brake sticks shut": partial(world, brake="stuck shut"),
@@ -276,6 +277,6 @@ OF_A_BRAKE = {
 def begin(bench, name):
     """A hand, the PLC's word and an input can each do just one thing at a time."""
     hands = name.split()[0]
-    if hands not in ("stick", "button", "plc", "encoder", "enable", "emergency"):
+    if hands not in ("stick", "button", "plc", "encoder", "enable", "emergency", "data"):
         hands = object()
-    bench.tasks[hands] = (EVENTS.get(name) or (OF_A_BRAKE | AFTER_A_MOVE)[name])(bench)
+    bench.tasks[hands] = (EVENTS.get(name) or (OF_A_BRAKE | OF_A_PLC | AFTER_A_MOVE)[name])(bench)

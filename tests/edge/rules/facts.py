@@ -45,8 +45,8 @@ def near_the_end(tick, way):
 
 
 def crane_is_fit(tick):
-    """Enable and emergency stop are closed, and the drive is sound."""
-    return tick.world.enable and not tick.world.emergency and not tick.tripped
+    """Enable and emergency stop are closed, and the drive and its data are sound."""
+    return tick.world.enable and not (tick.world.emergency or tick.tripped or tick.world.frozen)
 
 
 def served(trace, at):

@@ -3,7 +3,7 @@
 import random
 from itertools import product
 
-from tests.edge.rules.events import EVENTS, OF_A_BRAKE, PAIRED
+from tests.edge.rules.events import EVENTS, OF_A_BRAKE, OF_A_PLC, PAIRED
 from tests.edge.rules.history import written
 from tests.edge.rules.wiring import HAS_SWITCHES, TWO_AXES
 
@@ -70,14 +70,26 @@ def with_a_trolley(round_, count):
         yield _history(draw, draw.choices(list(EVENTS), k=draw.randint(1, 4)), site)
 
 
-def _history(draw, names, site=()):
-    needed, beginning, moments = draw.choice(list(MOTIONS.values()))
+def behind_a_plc(round_, count):
+    """The PLC stands for all devices. It has no pendant, and no encoder that only counts."""
+    for number in range(count):
+        draw = random.Random(f"behind {number} {round_}")
+        site = ["behind-plc", *draw.choice(([], [], *([each] for each in TWO_AXES)))]
+        site += [option for option in ("brake", "follows-hoist") if draw.random() < 0.3]
+        names = draw.choices([*EVENTS, *list(OF_A_PLC) * 6], k=draw.randint(1, 4))
+        yield _history(draw, names, site, ("pendant", "counting"))
+
+
+def _history(draw, names, site=(), barred=()):
+    possible = [motion for motion in MOTIONS.values() if not set(motion[0]) & set(barred)]
+    needed, beginning, moments = draw.choice(possible)
     corrects = any("calm" in name for name in names)
     options = [
         option
         for option, chance in CHANCES.items()
         if draw.random() < chance or option in needed or (option == "corrected" and corrects)
     ]
+    options = [option for option in options if option not in barred]
     options += [each for each in site if each != "follows-hoist" or "no-rope-sensor" not in options]
     steps = ["plc home", 0.1] * ("counting" in options) + [beginning, draw.choice(moments)]
     for name in names:

@@ -54,7 +54,7 @@ class Player:
         parts = [list(part) for part in _parsed(history)]
         for part in parts:
             for index in reversed(range(len(part))):
-                if part[index] in TWO_AXES:
+                if part[index] in (*TWO_AXES, "behind-plc"):
                     continue
                 left_out = part.pop(index)
                 if rule not in self.judge(written(*parts)):

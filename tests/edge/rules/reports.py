@@ -11,6 +11,7 @@ CAUSES = {
     "fault": lambda tick: tick.shown.fault,
     "emergency": lambda tick: tick.world.emergency,
     "not_enabled": lambda tick: not tick.world.enable,
+    "plc_data": lambda tick: tick.world.frozen,
     "drive_fault": lambda tick: tick.tripped or not tick.running,
     "feedback": lambda tick: tick.encoder is None,
     "not_homed": lambda tick: not tick.shown.has_slew,

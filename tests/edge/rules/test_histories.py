@@ -17,7 +17,7 @@ from tests.edge.rules.monitors import broken_rules
 
 ROUNDS = range(int(os.environ.get("STILLHOOK_HISTORIES", 1)))
 REPLAY = os.environ.get("STILLHOOK_REPLAY")
-PARTS, LONGER, ON_A_SITE, WITH_A_TROLLEY = 8, 240, 400, 320
+PARTS, LONGER, ON_A_SITE, OF_A_KIND = 8, 240, 400, 320
 
 
 def assert_all_keep_the_rules(player, sample):
@@ -55,8 +55,9 @@ def test_histories_with_a_brake_keep_the_rules(player, round_, part):
 @pytest.mark.slow
 @pytest.mark.parametrize("part", range(PARTS))
 @pytest.mark.parametrize("round_", ROUNDS)
-def test_histories_with_a_trolley_keep_the_rules(player, round_, part):
-    sample = list(histories.with_a_trolley(round_, WITH_A_TROLLEY))
+@pytest.mark.parametrize("kind", [histories.with_a_trolley, histories.behind_a_plc])
+def test_histories_with_a_trolley_or_behind_a_plc_keep_the_rules(player, kind, round_, part):
+    sample = list(kind(round_, OF_A_KIND))
     assert_all_keep_the_rules(player, sample[part::PARTS])
 
 

@@ -12,7 +12,8 @@ UNDER_WAY, ARRIVED, STOPPED = 1, 2, 3
 class World(NamedTuple):
     """All that the board's pins and buses are told. A `stick` of None is broken.
 
-    A `brake` is sound, stuck shut or stuck open, or its contact is mute.
+    A `brake` is sound, stuck shut or stuck open, or its contact is mute. With `frozen`, the
+    counter of a PLC that stands for all devices does not change.
     """
 
     stick: float | None = 0.0
@@ -34,6 +35,7 @@ class World(NamedTuple):
     manual: bool = False
     unshaped: bool = False
     brake: str = "sound"
+    frozen: bool = False
 
 
 class Registers(NamedTuple):

@@ -13,7 +13,7 @@ OPTIONS = ("pendant", "corrected", "counting", "gentle", "no-rope-sensor")
 OPTIONS += ("brake", "timed-brake", "follows-hoist", "endless")
 # Each of these gives the crane a trolley. `two_axes.py` tells which axis is then watched.
 TWO_AXES = ("trolley", "beside-trolley")
-OPTIONS += TWO_AXES
+OPTIONS += (*TWO_AXES, "behind-plc")
 # The first release has neither switches nor inhibits, and the bench runs on it without them.
 HAS_SWITCHES = "switches" in ControllerSection.model_fields
 
@@ -87,7 +87,18 @@ def settings_json(config, options):
         config = config.model_copy(update={"grid": grid})
     if has_trolley(options):
         _add_trolley(keys, "trolley" in options)
+    if "behind-plc" in options:
+        _put_behind_plc(keys, "no-rope-sensor" not in options)
     return json.dumps(board_settings(wired(config, **keys)))
+
+
+def _put_behind_plc(keys, rope):
+    for axis in filter(None, (keys, keys.get("trolley"))):
+        axis |= dict.fromkeys(("modbus", "stick", "switches"))
+        if axis.get("brake"):
+            axis["brake"] = {key: time for key, time in axis["brake"].items() if key.endswith("_s")}
+    keys |= dict.fromkeys(("enable_pin", "emergency_pin", "sway_sensor", "rope_sensor"))
+    keys["behind_plc"] = {"rope": rope}
 
 
 def _add_trolley(keys, watched):

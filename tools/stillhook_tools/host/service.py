@@ -88,8 +88,9 @@ def run(
             port = TcpPort(keys.listen, keys.port, keys.plc_address, keys.unit)
             where = f"{keys.listen} port {keys.port}"
         stack.callback(port.close)
-        terminal, systemd = (stack.enter_context(closing(each)) for each in (Terminal(), Systemd()))
-        _publish(link, terminal.device, folder / "device")  # type: ignore[attr-defined]
+        terminal = stack.enter_context(closing(Terminal()))
+        systemd = stack.enter_context(closing(Systemd()))
+        _publish(link, terminal.device, folder / "device")
         stack.callback(link.unlink, missing_ok=True)
 
         dispatcher, requests = wire(None, DurableStore(str(folder), Settings(values)), values, port)
