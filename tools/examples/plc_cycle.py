@@ -2,7 +2,8 @@
 
     python plc_cycle.py crane.toml
 
-It needs pymodbus. Each step of `Plc.cycle` is one step of docs/behind-plc.md.
+It needs pymodbus. `Plc.cycle` follows steps 1 to 5 of docs/behind-plc.md. A simulated drive has no
+fault to acknowledge, and there are no interlocks here, so a real PLC must add those.
 """
 
 import math
@@ -20,7 +21,7 @@ from stillhook_tools.virtual.plant import BuiltInPlant
 CYCLE_S, TICK_S, WATCHDOG_S = 0.02, 0.05, 0.25
 FIRST_INPUT, FIRST_STATUS, STATUS_WORDS = 60, 10, 31
 # Enable, emergency circuit closed, automatic, sway valid, rope valid.
-ALL_IS_WELL, DEAD_MAN = 0b1100111, 8
+ALL_IS_WELL, ENABLE, DEAD_MAN = 0b1100111, 1, 8
 # No fault, position valid, stick valid, and free to go fast both ways.
 AXIS_IS_WELL, BRAKE_OPEN = 0b11111011, 4
 RUN, RELEASE = 1, 2
@@ -34,14 +35,15 @@ class Plc:
         self.speeds, self.releases = [0.0, 0.0], [False, False]
         self.sticks, self.inputs = [0, 0], ALL_IS_WELL
         self._counter = self._ticks = 0
-        self._ticked_s = math.inf
+        self._ticked_s, self._tripped, self._asked = math.inf, False, (0, 0, 0, 0)
 
     def cycle(self, seconds: float, seen: list[float], brakes_open: list[bool]) -> None:
         """`seen` holds the radial and tangential sway, the slew, the radius and the rope."""
         radial, tangential, slew = (round(1000 * math.degrees(angle)) for angle in seen[:3])
         states = [AXIS_IS_WELL | BRAKE_OPEN * is_open for is_open in brakes_open]
         self._counter = (self._counter + 1) % 65536
-        data = struct.pack(">Hhhi", self.inputs, radial, tangential, round(1000 * seen[4]))
+        inputs = self.inputs & ~ENABLE if self._tripped else self.inputs
+        data = struct.pack(">Hhhi", inputs, radial, tangential, round(1000 * seen[4]))
         data += struct.pack(">Hih", states[0], slew, self.sticks[0])
         data += struct.pack(
             ">HihH", states[1], round(1000 * seen[3]), self.sticks[1], self._counter
@@ -55,11 +57,12 @@ class Plc:
         self._ticked_s += seconds
         if words and words[7] != self._ticks:
             self._ticks, self._ticked_s = words[7], 0.0
-        alive = self._ticked_s <= WATCHDOG_S
-        if alive and not words:
-            return
+        if words:
+            self._asked = struct.unpack(">HiHi", struct.pack(">6H", *words[25:]))
+        moving = any(self.speeds) or any(self._asked[1::2])
+        self._tripped = self._ticked_s > WATCHDOG_S or (self._tripped and moving)
 
-        asked = struct.unpack(">HiHi", struct.pack(">6H", *words[25:])) if alive else (0,) * 4
+        asked = (0, 0, 0, 0) if self._tripped else self._asked
         wanted = math.radians(asked[1] / 1e6), asked[3] / 1e6
         for axis, requests in enumerate(asked[::2]):
             if requests & RUN:

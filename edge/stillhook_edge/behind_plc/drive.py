@@ -31,7 +31,7 @@ class PlcDrive:
         self._to_counts = Ratio(COUNTS_PER_MM, 1) if axis else image.to_urad
         self._to_speed = Ratio(UNIT_M, 1) if axis else Ratio(653_000, 11_397)
         self._age_ms, self._speed, self._acknowledging = NEVER_MS, 0, 0
-        self._released = self._withheld = False
+        self._released = self._withheld = self._has_moved = False
 
     def poll(self, elapsed_ms: int) -> None:
         self._age_ms = older(self._age_ms, elapsed_ms)
@@ -49,7 +49,7 @@ class PlcDrive:
         feedback.age_ms, feedback.drive_fault = self._age_ms, not image.bit(state, layout.READY)
         # An old word says nothing of the brake, and must not pass for a failure of it.
         feedback.brake_contact = None if image.stale else image.bit(state, layout.BRAKE_OPEN)
-        stick = signed(image.words[layout.STICK + self._in])
+        stick = signed(image.word(layout.STICK + self._in))
         sound = image.bit(state, layout.STICK_VALID) and abs(stick) <= FULL_STICK
         feedback.stick = stick if sound and not image.stale else None
 
@@ -58,7 +58,9 @@ class PlcDrive:
 
     def command(self, counts_s: int, armed: bool) -> None:
         self._withheld = self.image.gone or (self._withheld and counts_s != 0)
-        runs, words = armed and not self._withheld, self.image.words
+        # After a restart the PLC may be on its own ramp, which a speed of zero would cut short.
+        self._has_moved = self._has_moved or counts_s != 0 or self._released
+        runs, words = armed and self._has_moved and not self._withheld, self.image.words
         self._speed = counts_s * runs
         self._acknowledging -= self._acknowledging > 0
         words[layout.REQUESTS + self._out] = (

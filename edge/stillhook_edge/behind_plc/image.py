@@ -30,42 +30,53 @@ class Bit:
 class Image:
     """`age_ms` is the time since the counter changed. The data are `stale` once that is too long.
 
-    The PLC is `gone` once it has not written for as long. `station` obeys its commands.
+    The PLC is `gone` once it has not written, or not read, for as long. It then stops the crane by
+    itself, so that counts as stale too. `station` obeys its commands. The data count only once a
+    write has reached the counter, so `words` may be ahead of them.
     """
 
     station: "Registers"
 
     def __init__(self, timeout_ms: int) -> None:
         self.words = array("H", bytes(2 * layout.REGISTERS))
+        self._data = array("H", bytes(2 * (layout.REGISTERS - layout.INPUTS)))
         self.second_block, self.to_urad = layout.COMMANDS, Ratio(11_397, 653)
         self._timeout_ms, self._counter = timeout_ms, -1
-        self.age_ms = self._unwritten_ms = self._sway_ms = self._rope_ms = NEVER_MS
+        self.age_ms = self._unwritten_ms = self._unread_ms = self._sway_ms = self._rope_ms = (
+            NEVER_MS
+        )
         self._opened = False
 
     @property
     def stale(self) -> bool:
-        return self.age_ms > self._timeout_ms
+        return self.age_ms > self._timeout_ms or self.gone
 
     @property
     def gone(self) -> bool:
-        return self._unwritten_ms > self._timeout_ms
+        return max(self._unwritten_ms, self._unread_ms) > self._timeout_ms
+
+    def word(self, register: int) -> int:
+        return self._data[register - layout.INPUTS]
 
     def bit(self, register: int, bit: int) -> bool:
-        return bool(self.words[register] >> bit & 1)
+        return bool(self._data[register - layout.INPUTS] >> bit & 1)
 
     def long(self, at: int) -> "int | None":
         """None for a number that is too large to be a reading."""
-        high = signed(self.words[at])
-        return high << 16 | self.words[at + 1] if abs(high) <= _HIGHEST_WORD else None
+        high = signed(self.word(at))
+        return high << 16 | self.word(at + 1) if abs(high) <= _HIGHEST_WORD else None
 
     def written(self, first: int, count: int) -> None:
         words, end = self.words, first + count
         if end == layout.REGISTERS:
             self._unwritten_ms = 0
+            for at in range(layout.INPUTS, end):
+                self._data[at - layout.INPUTS] = words[at]
             # An emergency stop counts even if it is released before the next tick.
             self._opened = self._opened or not self.bit(layout.INPUTS, layout.EMERGENCY_CLOSED)
-            if words[layout.COUNTER] != self._counter:
-                self._counter, self.age_ms = words[layout.COUNTER], 0
+            if 0 <= self._counter != words[layout.COUNTER]:
+                self.age_ms = 0
+            self._counter = words[layout.COUNTER]
         if first < layout.COMMANDS:
             self.station.written(first, count)
         elif first < layout.INPUTS:
@@ -74,24 +85,26 @@ class Image:
             self.station.written(first - layout.COMMANDS, count)
 
     def reading(self) -> None:
+        self._unread_ms = 0
         self.station.reading()
 
     def poll(self, elapsed_ms: int) -> None:
         self.age_ms = older(self.age_ms, elapsed_ms)
         self._unwritten_ms = older(self._unwritten_ms, elapsed_ms)
+        self._unread_ms = older(self._unread_ms, elapsed_ms)
         self._sway_ms = older(self._sway_ms, elapsed_ms)
         self._rope_ms = older(self._rope_ms, elapsed_ms)
 
     def read(self, readings: "Readings") -> None:
-        words, stale = self.words, self.stale
+        stale = self.stale
         readings.stale = stale
         readings.enabled = self.bit(layout.INPUTS, layout.ENABLE) and not stale
         readings.dead_man = self.bit(layout.INPUTS, layout.DEAD_MAN)
         opened = not (stale or self.bit(layout.INPUTS, layout.EMERGENCY_CLOSED))
         readings.emergency, self._opened = self._opened or opened, False
         if self.bit(layout.INPUTS, layout.SWAY_VALID):
-            readings.radial = self.to_urad.of(signed(words[layout.RADIAL]))
-            readings.tangential = self.to_urad.of(signed(words[layout.TANGENTIAL]))
+            readings.radial = self.to_urad.of(signed(self.word(layout.RADIAL)))
+            readings.tangential = self.to_urad.of(signed(self.word(layout.TANGENTIAL)))
             self._sway_ms = self.age_ms
         rope_mm = self.long(layout.ROPE)
         if rope_mm and rope_mm > 0 and self.bit(layout.INPUTS, layout.ROPE_VALID):

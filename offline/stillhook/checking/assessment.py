@@ -12,6 +12,7 @@ from stillhook import cache
 from stillhook.checking import findings as rules
 from stillhook.checking import readings
 from stillhook.checking.causes import gear_figures, of_gear, of_misfit
+from stillhook.checking.changing import of_changes
 from stillhook.checking.crane import of_drive
 from stillhook.checking.findings import Finding
 from stillhook.checking.held_out import prediction_errors
@@ -103,6 +104,7 @@ def _assess(losses: Losses, crane: CraneSection, reuse_model: bool, workers: Wor
     ]
     overall: dict[str, Any] = {"runs": len(runs), "duration_s": sum(map(len, runs)) * TICK_S}
     result = Assessment(rows, overall | losses.figures())
+    look: FirstLook | None = None
     try:
         look = on_one_thread(first_look, (runs, workers))
         examined, model = workers.begin(_examine_runs, [(runs, look, crane, result)]), None
@@ -122,6 +124,10 @@ def _assess(losses: Losses, crane: CraneSection, reuse_model: bool, workers: Wor
     except ModelError as error:
         message, _, remedy = str(error).partition("; ")
         result.findings.append(Finding("fail", message, f"{remedy[:1].upper()}{remedy[1:]}."))
+    if look and result.verdict == "fail":
+        # Advice on clocks or on more runs cannot help where the crane itself has changed.
+        causes = on_one_thread(lambda: list(of_changes(runs, *look[:2])), ())
+        result.findings = causes or result.findings
     result.losses = losses
     return result
 
@@ -224,7 +230,7 @@ def _examine_model(
     runs, rows = zip(*usable, strict=True)
     for row, error in zip(rows, prediction_errors(model, runs), strict=True):
         row["prediction_error_rad"] = error
-    result.findings += readings.radial_size(model, runs)
+    result.findings += [*readings.radial_size(model, runs), *readings.unmeasured_radial(runs)]
     result.findings += of_gear(model, rope_length_m)
     if abs(model.drive.sway_delay_s) > NOTABLE_DELAY_S:
         result.findings.append(readings.corrected_delay(model.drive.sway_delay_s))

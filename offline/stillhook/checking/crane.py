@@ -132,12 +132,13 @@ def of_coverage(covered: dict[str, float], model: WorldModel, config: Config) ->
         for name, share in usable.items()
         if covered[f"{name}_covered"] < COVERED * share
     ]
+    short = [f"reach only {' and '.join(short)}"] if short else []
     if covered["crawl_s"] < model.period_s:
-        short.append("no crawl")
+        short.append("never crawl for a whole swing")
     if short:
         yield Finding(
             "warn",
-            f"in both directions the recordings reach only {' and '.join(short)}, so a table "
+            f"in both directions the recordings {', and '.join(short)}, so a table "
             "would extrapolate",
             "Record inputs from `stillhook excite` with these limits: a drive's ramp, slip and "
             "dead band show only where it is driven.",

@@ -58,7 +58,8 @@ def wrong_axes(swings: Sequence[tuple[str, Swing]]) -> Iterator[Finding]:
 
 
 def _better_axes(misfits: Mapping[Axes, float], evidence: float) -> Axes:
-    best = min(misfits, key=misfits.__getitem__)
+    # A radial sway that is not measured fits alike with either sign.
+    best = min(misfits, key=lambda axes: misfits[axes] * (1 + 1e-6 * (axes.radial < 0)))
     return best if misfits[best] < evidence * misfits[Axes()] else Axes()
 
 

@@ -5,10 +5,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from stillhook.checking.changing import DEGREES_RATIO, moved_along_the_boom
 from stillhook.checking.findings import Finding, named
 from stillhook.checking.single import Swing
 from stillhook.config import CraneSection
-from stillhook.run import GRAVITY, TICK_S, Run
+from stillhook.recordings.sensors import WILD_SWAY_RAD
+from stillhook.run import CHANNELS, GRAVITY, TICK_S, Run
 from stillhook.world import WorldModel
 from stillhook.world.learning.delay import NOTABLE_DELAY_S, WELL_DRIVEN
 from stillhook.world.learning.one_mode import stretch_of
@@ -28,6 +30,9 @@ NOISY_SPEED = (2e-4, 0.03)
 
 def scale_key(runs: Sequence[Run], factor: float, *channels: str) -> str:
     """The key that multiplies these channels by `factor` more than today."""
+    sways = (np.ptp(run.channels[c]) for run in runs for c in channels if c in CHANNELS[1:3])
+    if factor * max(sways, default=0) > WILD_SWAY_RAD:
+        return "no scale that leaves a crane's sway"
     now = {c: abs(runs[0].sources[c].scale) if c in runs[0].sources else 1.0 for c in channels}
     return "scale = { " + ", ".join(f"{c} = {factor * now[c]:.3g}" for c in channels) + " }"
 
@@ -44,6 +49,10 @@ def degrees_as_radians(
     """One axis out of scale with the other, or both far too large for the tip radius."""
     longest = 10 * crane.tip_radius_m if crane.tip_radius_m else MAX_REACH * crane.rope_length_m
     suspects = defaultdict(list)
+    small = {run.name for run in runs if run.radial.std() < DEGREES_RATIO * run.tangential.std()}
+    if moved := [name for name, swing in swings if swing.in_degrees == "radial" and name in small]:
+        yield moved_along_the_boom(moved)
+        return
     for name, swing in swings:
         radius = swing.lean * GRAVITY if swing.explained > WELL_DRIVEN else 0.0
         if swing.in_degrees == "tangential" and 0 < radius < longest:
@@ -124,6 +133,16 @@ def sway_timing(delays: Sequence[tuple[str, float]], period_s: float) -> Iterato
             f"{named(odd)}: the sway's delay differs between runs, from {low:.2f} to {high:.2f} s",
             "Synchronise the camera's clock, or merge each run again with --shift set to minus "
             "its delay.",
+        )
+
+
+def unmeasured_radial(runs: Sequence[Run]) -> Iterator[Finding]:
+    if blind := [run.name for run in runs if not run.radial.any()]:
+        yield Finding(
+            "warn",
+            f"{named(blind)}: the sway along the boom is not measured, so no table can promise it",
+            "The model works it out from the sway across the boom, and nothing checks that. It "
+            "grows with the angle of a move, so measure both axes before you slew further.",
         )
 
 

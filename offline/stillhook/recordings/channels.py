@@ -60,6 +60,8 @@ def pick(
             )
         if found:
             picked[channel] = found[0]
+        elif channel == "radial" and channel not in settings.names and candidates("tangential"):
+            continue
         elif channel in needed:
             labels = ", ".join(repr(column.label[:40]) for column in sheet.columns[:20])
             merge = "; if the camera logs apart, use `stillhook merge`" * (channel == "radial")

@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 
 from stillhook.config import RecordingsSection
 from stillhook.errors import RecordingError
+from stillhook.recordings import sensors
 from stillhook.recordings.channels import pick, source_of
 from stillhook.recordings.formats import clock
 from stillhook.recordings.formats.cells import numbers, refuse_mixed_marks
 from stillhook.recordings.formats.detection import read_sheet
 from stillhook.recordings.formats.limits import MAX_SPAN_S
+from stillhook.recordings.formats.ordering import forward
 from stillhook.recordings.formats.sheet import Column, Sheet
 from stillhook.recordings.labels import si_factor
 from stillhook.run import TROLLEY_CHANNELS, Array, Source
@@ -25,7 +27,10 @@ FASTEST_STEP_S = 5e-5
 
 @dataclass(frozen=True)
 class Signal:
-    """One channel's valid samples. `rows` are their places in the sheet."""
+    """One channel's valid samples. `rows` are their places in the sheet.
+
+    A radial sway that was not measured is all zeros, and has no label.
+    """
 
     time: Array
     values: Array
@@ -61,7 +66,7 @@ def read_log(
     sheet = read_sheet(path, settings)
     columns = pick(sheet, settings, needed, optional)
     refuse_mixed_marks(sheet, list(columns.values()))
-    notes: list[str] = []
+    notes = list(sheet.notes)
     timer = columns.pop("time", None)
     if timer:
         time, origin = _seconds(sheet, timer, "time", settings, notes)
@@ -77,7 +82,15 @@ def read_log(
         else _in_si(sheet, column, channel, settings, notes)
         for channel, column in columns.items()
     }
-    rows = _forward_rows(sheet, timer.label if timer else "", time, list(values.values()), notes)
+    label = timer.label if timer else ""
+    time, rows = forward(sheet, label, time, list(values.values()), notes)
+    _check_steps(sheet, label, time, rows)
+    if "tangential" in values:
+        if "radial" in needed and "radial" not in values:
+            columns["radial"], values["radial"] = Column("", ()), 0 * values["tangential"]
+        _drop_lost_marker(
+            values.get("radial", 0 * values["tangential"]), values["tangential"], rows, notes
+        )
     log = Log(float(time[rows[0]]), origin, notes=notes)
     for channel, column in columns.items():
         valid = rows[np.isfinite(values[channel][rows])]
@@ -94,9 +107,18 @@ def read_log(
             "a trolley needs both its command and its place; log the columns trolley and radius, "
             "or name them in recordings.names"
         )
-    if "slew" in log.signals and _unwrap(log.signals["slew"].values):
+    if "slew" in log.signals and sensors.unwrap(log.signals["slew"].values):
         notes.append("Slew unwrapped at 360°.")
     return log
+
+
+def _drop_lost_marker(
+    radial: Array, tangential: Array, rows: NDArray[np.intp], notes: list[str]
+) -> None:
+    lost = rows[sensors.lost_marker(radial[rows], tangential[rows])]
+    if lost.size:
+        radial[lost] = tangential[lost] = np.nan
+        notes.append(f"Sway readings taken as dropouts, since the marker was lost: {len(lost)}.")
 
 
 def _in_si(
@@ -109,14 +131,16 @@ def _in_si(
     factor = si_factor(channel, unit) or 1
     if factor != 1:
         notes.append(f"{channel.capitalize()} converted from {unit}.")
-    values = values * factor
     valid = np.isfinite(values)
     readings = values[valid]
-    if channel in ("radial", "tangential") and _centre(readings):
+    if channel not in ("time", "epoch") and (bits := sensors.unwrap_register(readings)):
+        notes.append(f"{channel.capitalize()} unwrapped as a register of {bits} bits.")
+    readings *= factor
+    if channel in ("radial", "tangential") and sensors.centre(readings):
         notes.append(f"{channel.capitalize()} unwrapped at 360°.")
     # An encoder behind a gear wraps at its own turns, before the scale.
     geared = channel == "slew" and abs(source.scale) != 1 and si_factor(channel, unit)
-    if geared and len(readings) and np.ptp(readings) < 1.01 * math.tau and _unwrap(readings):
+    if geared and len(readings) and np.ptp(readings) < 1.01 * math.tau and sensors.unwrap(readings):
         notes.append("Slew unwrapped at 360° of its sensor.")
     values[valid] = readings
     if channel in settings.flip:
@@ -135,23 +159,10 @@ def _seconds(
     return seconds, "utc" if clock.is_epoch(np.fmax.reduce(seconds)) else "own"
 
 
-def _forward_rows(
-    sheet: Sheet, label: str, time: Array, values: list[Array], notes: list[str]
-) -> NDArray[np.intp]:
-    """The rows that have a time and do not merely repeat the row before."""
-    rows = np.flatnonzero(np.isfinite(time))
-    table = np.nan_to_num(np.column_stack([time, *values])[rows])
-    if (repeats := np.flatnonzero(~np.diff(table, axis=0).any(axis=1))).size:
-        notes.append(f"Repeated rows dropped: {len(repeats)}.")
-        rows = np.delete(rows, repeats + 1)
+def _check_steps(sheet: Sheet, label: str, time: Array, rows: NDArray[np.intp]) -> None:
     if len(rows) < 2:
         raise sheet.error("fewer than two timed rows; copy or record it again", label)
     steps = np.diff(time[rows])
-    if (wrong := np.flatnonzero(steps <= 0)).size:
-        problem = "time stands still; log it to the millisecond or finer"
-        if (back := -steps[wrong[0]]) > 0:
-            problem = f"time runs backwards by {back:.4g} s; split the file there, or sort it"
-        raise sheet.error(problem, label, rows[wrong[0] + 1])
     step = np.median(steps)
     if step >= 0.999 or step < FASTEST_STEP_S:
         raise sheet.error(
@@ -162,24 +173,3 @@ def _forward_rows(
     if steps.sum() > MAX_SPAN_S:
         problem = f"the times span over the limit of {MAX_SPAN_S // 3600} h; split the file here"
         raise sheet.error(problem, label, rows[steps.argmax() + 1])
-    return rows
-
-
-def _centre(sway: Array) -> bool:
-    """Join, in place, the halves of a swing that the sensor's wrap parts by a whole turn."""
-    if len(sway) < 2 or not 0.75 * math.tau < np.ptp(sway) < 1.01 * math.tau:
-        return False
-    centre = float(np.angle(np.exp(1j * sway).mean()))
-    joined = centre + (sway - centre + math.pi) % math.tau - math.pi
-    if np.ptp(joined) > math.pi / 2:
-        return False
-    sway[:] = joined
-    return True
-
-
-def _unwrap(slew: Array) -> bool:
-    """Undo jumps of a whole turn, in place. Other jumps stay, to be refused."""
-    jumps = np.diff(slew)
-    turns = np.sign(jumps) * (np.abs(np.abs(jumps) - math.tau) < math.pi / 2)
-    slew[1:] -= math.tau * np.cumsum(turns)
-    return bool(turns.any())

@@ -1,20 +1,25 @@
 """Refuse readings that no crane gives: wrong units or signs, dead or stuck channels."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from stillhook.config import MAX_SPEED_RAD_S
 from stillhook.recordings.following import DRIVE_LAGS_S, best_fit, fit, slew_noise
 from stillhook.recordings.log import Signal
+from stillhook.recordings.sensors import WILD_SWAY_RAD, resolution
 from stillhook.run import TICK_S, Array, Run, Source, slew_before
 
-WILD_SWAY_RAD = 0.6
 WILD_SLEW_RAD = 63.0
 SLEW_JUMP_RAD = 0.25
 CLEAR_TRAVEL_RAD = 0.02
 CLEAR_SPEED_CHANGE_RAD_S = 0.02
 STUCK_S = 2.0
+# A boom may stand under a command below this share of the largest, or below this speed.
+SMALL_SHARE, SMALL_RAD_S = 0.25, 0.02
+# A brake or a lag may hold it for this long under any command.
+STARTING_S = 1.0
 GAINS = (1 / 3, 3.0)
 # A sway sensor with one axis will do where the boom turns no further than this.
 STRAIGHT_RAD = 0.2
@@ -47,6 +52,8 @@ def fitting_scale(channel: str, signals: Mapping[str, Signal]) -> str:
     if likeness < 0.9 or GAINS[0] < abs(gain) < GAINS[1] or not gain:
         return ""
     factor = abs(gain) if channel == "velocity" else 1 / abs(gain)
+    if channel == "velocity" and factor * np.abs(velocity.values).max() > MAX_SPEED_RAD_S:
+        return ""
     return "; " + scale_remedy(channel, signals[channel].source, factor)
 
 
@@ -63,6 +70,14 @@ def check_signals(signals: Mapping[str, Signal]) -> None:
     _refuse_beyond(signals, "slew", np.append(0, jumps), np.append(1, possible), "rad in one step")
     radial = signals["radial"].values
     unmeasured = not radial.any() and np.ptp(slew.values) <= STRAIGHT_RAD
+    if not (unmeasured or signals["radial"].label):
+        raise slew.sheet.error(
+            f"no column for radial, and one axis of sway will do only where the boom turns by at "
+            f"most {STRAIGHT_RAD:g} rad; log both, or name it in recordings.names"
+        )
+    moving = np.abs(velocity.values) > max(SMALL_SHARE * np.abs(velocity.values).max(), SMALL_RAD_S)
+    if np.ptp(slew.values):
+        velocity = replace(velocity, values=velocity.values * moving)
     for channel in ("radial", "tangential", "slew")[int(unmeasured) :]:
         _refuse_stuck(signals[channel], channel, velocity)
     if np.ptp(radial) and np.array_equal(radial, signals["tangential"].values):
@@ -153,22 +168,21 @@ def _flat_stretches(time: Array, values: Array) -> list[tuple[int, int]]:
 
 def _refuse_stuck(signal: Signal, channel: str, velocity: Signal) -> None:
     time, values = signal.time, signal.values
-    changes = np.abs(np.diff(values))
-    resolution = changes[changes > 0].min() if changes.any() else 0.0
+    count = resolution(values)
     for first, last in _flat_stretches(time, values):
-        a, b = np.searchsorted(velocity.time, time[[first, last]])
+        a, b = np.searchsorted(velocity.time, [time[first], time[last] - STARTING_S])
         commands = velocity.values[a:b]
         if len(commands) < 2:
             continue
         travel = np.ptp(np.cumsum(commands[:-1] * np.diff(velocity.time[a:b])))
         if channel == "slew":
-            stuck = travel > max(CLEAR_TRAVEL_RAD, 3 * min(resolution, CLEAR_TRAVEL_RAD))
+            stuck = travel > max(CLEAR_TRAVEL_RAD, 3 * min(count, CLEAR_TRAVEL_RAD))
         else:
             # A coarse sensor may miss a small swing, and radial sway is second order in speed.
             before = values[np.searchsorted(time, time[first] - STUCK_S) : first + 1]
             shaken = travel > CLEAR_TRAVEL_RAD and np.ptp(commands) > CLEAR_SPEED_CHANGE_RAD_S
-            visible = resolution < (1e-4 if channel == "tangential" else 1e-12)
-            stuck = np.ptp(before) > max(20 * resolution, 1e-3) or (shaken and visible)
+            visible = count < (1e-4 if channel == "tangential" else 1e-12)
+            stuck = np.ptp(before) > max(20 * count, 1e-3) or (shaken and visible)
         if stuck:
             raise signal.error(
                 f"the reading stays the same for {time[last] - time[first]:.1f} s while the crane "

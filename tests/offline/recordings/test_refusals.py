@@ -33,7 +33,7 @@ CASES = {
     "no column for slew.*names": PLAIN.replace("slew", "boom"),
     "cannot be read as a time": TRUE | {"time": ["noon: 12"] * 200},
     "line 52, column 'time'.*backwards": changed("time", 1, 50),
-    "line 52.*stands still": changed("time", TIME[49], 50),
+    "line 52.*stands still": changed("time", TIME[49], slice(50, 56)),
     'time = "ms"': changed("time", TIME * 1000),
     "line 201.*24 h": changed("time", 1e8, -1),
     "too slow": motion(TIME * 5),

@@ -57,12 +57,16 @@ def test_a_move_lands_with_any_cycle_and_a_brake(works_with, cycle_ms):
         assert sways[-10:].max() <= 0.004
 
 
-def test_a_pulled_connection_stops_the_crane_and_its_return_starts_nothing(works_with):
-    with works_with() as (works, crane), in_a_move(works, crane) as move:
+@pytest.mark.parametrize(("timeout_s", "fault"), [(0.2, "plc_data"), (0.6, "not_enabled")])
+def test_a_pulled_connection_stops_the_crane_and_its_return_starts_nothing(
+    works_with, timeout_s, fault
+):
+    patient = {"feedback_timeout_s": timeout_s}
+    with works_with(controller=patient) as (works, crane), in_a_move(works, crane) as move:
         works.pulled, first = True, len(works.rows)
         works.wait(0.45)
         works.pulled = False
-        with pytest.raises(CraneError, match="plc_data"):
+        with pytest.raises(CraneError, match=fault):
             move.result()
         works.wait(2)
         after = speeds(works)[first + 2 :]
@@ -91,3 +95,15 @@ def test_a_run_is_recorded_through_the_plc(works_with):
     way = np.cumsum(run.velocity) * 0.05
     assert np.ptp(way) > 0.1
     assert np.abs(run.slew - run.slew[0] - way).max() <= 0.2 * np.abs(run.velocity).max() + 0.002
+
+
+def test_a_fault_outlasts_a_service_that_is_ended_in_its_ramp(works_with):
+    with works_with() as (works, _):
+        works.plc.inputs |= 8
+        works.wait(0.2)
+        works.plc.sticks = [1000, 0]
+        wait_until(lambda: works.plc.speeds[0] > 0.1)
+        works.plc.inputs &= ~1
+        works.wait(0.1)
+    with works_with() as (_, crane):
+        assert crane.status()["fault"] == "not_enabled"

@@ -65,7 +65,7 @@ class SerialPort:
         )
         self._line.port, self._lost_at = keys.serial_port, 0.0
         try:
-            self._line.open()
+            self._open()
         except Exception as error:
             raise StillhookError(
                 f"cannot open {keys.serial_port}: {error}; check serial_port and parity in "
@@ -93,9 +93,15 @@ class SerialPort:
             return os.write(self._line.fileno(), data)
         return 0
 
+    def _open(self) -> None:
+        """A USB adapter that holds bytes back would cut a frame in two, so it is asked not to."""
+        self._line.open()
+        with suppress(ValueError):
+            self._line.set_low_latency_mode(True)
+
     def _reopen(self) -> None:
         if time.monotonic() - self._lost_at > REOPEN_S:
             self._lost_at = time.monotonic()
             with suppress(Exception):
-                self._line.open()
+                self._open()
                 _LOG.info("the PLC's serial port is back")

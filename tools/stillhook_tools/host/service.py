@@ -29,8 +29,8 @@ if TYPE_CHECKING:
     from stillhook_edge.devices.hints import Clock
 
 STORE_NAME = "stillhook-store"
-# At the end, the PLC has this long to read that no axis is to run.
-FAREWELL_MS = 300
+# At the end, the PLC and the link have this long to read how the last motion ended.
+FAREWELL_MS, FAREWELL_STEPS = 300, 8
 _LOG = logging.getLogger("stillhook.run")
 
 
@@ -102,7 +102,7 @@ def run(
             _LOG.warning("%s", note)
         _LOG.info("serving the PLC at %s, and commands at %s", where, link)
         systemd.say("READY=1")
-        _serve(loop, clock, systemd, until, folder / "crash")
+        _serve(loop, server, clock, systemd, until, folder / "crash")
 
 
 def _publish(link: Path, device: str, note: Path) -> None:
@@ -112,7 +112,12 @@ def _publish(link: Path, device: str, note: Path) -> None:
 
 
 def _serve(
-    loop: Loop, clock: "Clock", systemd: Systemd, until: Callable[[], bool], crash: Path
+    loop: Loop,
+    server: Server,
+    clock: "Clock",
+    systemd: Systemd,
+    until: Callable[[], bool],
+    crash: Path,
 ) -> None:
     """If this fails, the tick counter stands still, and so the PLC stops the crane."""
     controller = loop.controller
@@ -130,15 +135,18 @@ def _serve(
         raise
     systemd.say("STOPPING=1")
     _LOG.info("stopping")
-    while controller.driven or any(axis.gate.command for axis in controller.axes):
+    while controller.in_motion:
         # A stick could end a stop, so that is asked for again.
         if controller.state == protocol.MOVING:
             controller.stop()
         loop.step()
         events.log_new()
+    if controller.last_fault.unsaved:
+        controller.last_fault.save_soon(FAREWELL_MS)
     for axis in controller.axes:
         axis.halt()
     for _ in range(FAREWELL_MS):
-        while loop.dispatcher.hurry(1):
-            pass
+        for _ in range(FAREWELL_STEPS):
+            loop.dispatcher.hurry(1)
+            server.poll(0)
         clock.sleep_ms(1)

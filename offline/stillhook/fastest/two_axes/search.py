@@ -26,6 +26,7 @@ LENGTHS_PER_PERIOD = 36
 PEAK_SHARE, RESIDUAL_SHARE = 0.995, 0.85
 # Behind a gear, a plan takes the least of these that costs no more than NEAR times its ticks.
 GEARED_RESIDUAL_SHARES, NEAR = (0.75, 0.87, 1.0), 1.15
+GEARED_MOST_CAUTION = 2
 
 
 class Plan(NamedTuple):
@@ -78,6 +79,10 @@ class PlacePlanner:
             self._crane.slew.geared,
         )
         shares = GEARED_RESIDUAL_SHARES if geared else (RESIDUAL_SHARE,)
+        if geared and caution:
+            # So tight a bound may have no move at all, and the search for one would be long.
+            caution, shares = min(caution, GEARED_MOST_CAUTION), shares[:2]
+            lengths = range(lengths.start, min(round(first * NEAR) + 1, lengths.stop))
         near = range(lengths.start, min(round(first * NEAR) + 1, lengths.stop))
         for share in shares:
             legs = self._legs(ways, caution, share)

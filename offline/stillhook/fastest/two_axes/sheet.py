@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -126,13 +127,13 @@ def _together(slew: int, trolley: int) -> int:
 
 
 def _repair(planner: PlacePlanner, repairs: Sequence[Repair]) -> dict[Ways, Plan]:
-    planner = planner.forked()
-    return {
-        knot: planner.plan(
-            knot, plan, 0, caution, round(plan.ticks * LONGER), round(alone * LONGER**caution)
-        )
-        for knot, plan, caution, alone in repairs
-    }
+    """A knot that cannot have wider margins is left out. Its neighbours may yet mend the blend."""
+    planner, plans = planner.forked(), {}
+    for knot, plan, caution, alone in repairs:
+        least, slew = round(plan.ticks * LONGER), round(alone * LONGER**caution)
+        with suppress(Unreachable):
+            plans[knot] = planner.plan(knot, plan, 0, caution, least, slew)
+    return plans
 
 
 def _sheets(mesh: Mesh, plans: Mapping[Ways, Plan], rope: Rope) -> list[SheetPlan]:

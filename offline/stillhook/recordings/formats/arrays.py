@@ -15,6 +15,7 @@ from stillhook.recordings.formats.limits import MAX_ROWS, refuse_over
 from stillhook.recordings.formats.mat_guard import check_mat
 from stillhook.recordings.formats.sheet import Column, Sheet, given_labels
 from stillhook.recordings.formats.structures import struct_traces
+from stillhook.recordings.formats.timeseries import load_timeseries
 from stillhook.recordings.formats.traces import join
 from stillhook.recordings.labels import channel_of
 
@@ -37,11 +38,15 @@ def read_mat(path: Path, data: bytes, settings: RecordingsSection) -> Sheet:
     from scipy.io import loadmat
 
     check_mat(path, data)
-    return _from_variables(path, loadmat(io.BytesIO(data), simplify_cells=True), settings)
+    content = loadmat(io.BytesIO(data), simplify_cells=True)
+    objects = load_timeseries(path, data) if "__function_workspace__" in content else {}
+    return _from_variables(path, content | objects, settings)
 
 
 def read_hdf5(path: Path, data: bytes, settings: RecordingsSection) -> Sheet:
-    return _from_variables(path, load_hdf5(path, data), settings)
+    content = load_hdf5(path, data)
+    objects = load_timeseries(path, data) if b"#subsystem#" in data else {}
+    return _from_variables(path, content | objects, settings)
 
 
 def _from_variables(path: Path, content: dict[str, Any], settings: RecordingsSection) -> Sheet:
@@ -95,7 +100,8 @@ def _arrange(path: Path, found: Named, settings: RecordingsSection) -> Sheet:
             f"{path} holds no known vector and no matrix of numbers (found: "
             f"{', '.join(name for name, _ in found[:12]) or 'nothing'}); set recordings.names, or "
             "save plain arrays or a Structure With Time: pickles and MATLAB's objects (table, "
-            "timeseries, Dataset, SimulationOutput) are not read"
+            "Dataset, SimulationOutput) are not read, and a timeseries needs "
+            'pip install ".[formats]"'
         )
     rows = len(columns[0].cells)
     refuse_over(path, rows, MAX_ROWS, "rows")

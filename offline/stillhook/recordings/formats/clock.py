@@ -19,6 +19,7 @@ DAY_S = 86_400
 _EPOCH_S = (9e8, 4e9)
 _FROM_1601_S = 11_644_473_600
 _DAYTIME = re.compile(r"(?:(\d{1,3}):)?(\d\d?):(\d+(?:\.\d*)?) ?([ap]m)?", re.I)
+_MILLISECONDS = re.compile(r"(?<=:\d\d);(\d{1,3})$")
 # Year first, or day first between points; zeros may lack, and milliseconds may follow a colon.
 _DATED = re.compile(
     r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d\d?)\. ?(\d\d?)\. ?(\d{4}))\.?[ T_-]+"
@@ -89,7 +90,7 @@ def written_times(sheet: Sheet, column: Column) -> tuple[Array, Origin]:
     seconds = np.full(len(column.cells), np.nan)
     origin: Origin | None = None
     for row, cell in enumerate(column.cells):
-        text = cell.strip().replace(",", ".")
+        text = _MILLISECONDS.sub(lambda ms: f".{ms[1]:0>3}", cell.strip().replace(",", "."))
         if text.lower() in MISSING:
             continue
         try:

@@ -2,13 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 
 from stillhook.config import RecordingsSection
 from stillhook.errors import RecordingError
 from stillhook.files import SI_MARK
 from stillhook.recordings.formats.cells import is_value
-from stillhook.recordings.formats.header import find_headers, header_labels, is_name_key
+from stillhook.recordings.formats.header import (
+    find_header,
+    find_headers,
+    header_labels,
+    is_name_key,
+)
 from stillhook.recordings.formats.limits import MAX_CELLS, MAX_COLUMNS, refuse_over
 from stillhook.recordings.formats.properties import (
     Properties,
@@ -19,6 +25,7 @@ from stillhook.recordings.formats.properties import (
 )
 from stillhook.recordings.formats.rows import Row, filled, has_key, is_comment, is_data, is_footer
 from stillhook.recordings.formats.sheet import Column, Sheet, given_labels
+from stillhook.recordings.formats.traces import is_wanted
 from stillhook.recordings.labels import channel_of
 
 PREAMBLE_ROWS = 60
@@ -42,7 +49,9 @@ def find_blocks(
     """`rows` are numbered and not empty. Without `keeps_blanks`, empty cells have left no trace."""
     reader = _Reader(path, settings, row_word, keeps_blanks)
     headers = find_headers(rows, settings.names)
-    blocks = reader.headed(rows, headers) if headers else reader.bare(rows)
+    is_table = find_header(rows, settings.names) is not None
+    blocks = [] if is_table else reader.by_variable(rows)
+    blocks = blocks or (reader.headed(rows, headers) if headers else reader.bare(rows))
     if not blocks:
         raise RecordingError(f"{path} has no rows of numbers; save or record it again")
     return blocks
@@ -62,6 +71,22 @@ class _Reader:
             return []
         width = max(filled(cells) for _, cells in body[:50])
         return [Block(self._sheet(given_labels(self.path, width, self.settings.columns), [], body))]
+
+    def by_variable(self, rows: list[Row]) -> list[Block]:
+        """Each variable has a row that names it, and further down its pairs of time and value."""
+        blocks, label, unit = [], "", ""
+        pairs = ((line, [cell.strip() for cell in cells if cell.strip()]) for line, cells in rows)
+        for is_pair, group in groupby(pairs, lambda row: len(row[1]) == 2 and is_data(row[1])):
+            if not is_pair:
+                for _, cells in group:
+                    label = next((c for c in cells if is_wanted(c, self.settings.names)), label)
+                    # This is how a CODESYS trace states the unit of its times.
+                    if cells[0] == "Flags" and cells[-1].isdecimal():
+                        unit = "us" if int(cells[-1][:9]) & 32 else "ms"
+            elif label:
+                blocks.append(Block(self._sheet(["time", label], [unit], list(group))))
+                label = ""
+        return blocks if len(blocks) > 1 else []
 
     def headed(self, rows: list[Row], headers: list[int]) -> list[Block]:
         names, blocks = self.settings.names, []

@@ -34,6 +34,7 @@ class Sheet:
     lines: Lines
     row_word: str = "row"
     own_lines: Mapping[str, Lines] = field(default_factory=dict)
+    notes: Sequence[str] = ()
 
     def error(self, problem: str, column: str = "", row: int | None = None) -> RecordingError:
         """A refusal that begins with its place."""

@@ -18,6 +18,9 @@ from stillhook.recordings.formats.timing import on_one_clock
 MAX_LINE_CHARACTERS = 100_000
 
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
+# A terminal's own clock before each line, in brackets or before an arrow.
+_STAMP = r"[\d./ T-]{0,12}\d\d?:\d\d:\d\d([.,:]\d+)?"
+_PREFIX = re.compile(rf"^ *(\[{_STAMP}\]|{_STAMP} ?(-+>|>+|<+))( ?[RT]X ?[:<>])? ?", re.I)
 # Between spaces, a quoted text, a date with its time, and a name with its [unit] are one cell.
 _SPACED = re.compile(r'"([^"]*)"|(\d[\d./-]{7,9} \d+:\S+|[^\s(\[]\S*\s+[(\[][^)\]]{0,30}[)\]]|\S+)')
 
@@ -33,6 +36,9 @@ def read_text(path: Path, data: bytes, settings: RecordingsSection) -> Sheet:
     refuse_over(path, text.count("\n"), MAX_ROWS, "lines")
     lines = text.rstrip("\x1a").split("\n")
     refuse_over(path, max(map(len, lines)), MAX_LINE_CHARACTERS, "characters in a line")
+    head = [line for line in lines[:HEAD_ROWS] if line.strip()]
+    if sum(bool(_PREFIX.match(line)) for line in head) > 0.9 * len(head):
+        lines = [_PREFIX.sub("", line) for line in lines]
     separator = _separator(lines)
     rows, cells = [], 0
     for row in _rows(path, lines, separator):

@@ -13,6 +13,7 @@ from stillhook.errors import RecordingError
 from stillhook.recordings.formats.cells import numbers
 from stillhook.recordings.formats.clock import Clock, is_written_time
 from stillhook.recordings.formats.limits import MAX_CELLS, MAX_ROWS, refuse_over
+from stillhook.recordings.formats.ordering import forward
 from stillhook.recordings.formats.sheet import Column, Lines, Sheet
 from stillhook.recordings.labels import channel_of, may_be_channel
 from stillhook.run import Array
@@ -124,7 +125,8 @@ def _interleave(
     path: Path, wanted: list[Trace], traces: list[Trace], names: Mapping[str, str], row_word: str
 ) -> Sheet:
     clock = _kind_of_clock(path, wanted)
-    readings = {id(trace): _readings(path, trace, row_word) for trace in wanted}
+    notes: list[str] = []
+    readings = {id(trace): _readings(path, trace, row_word, notes) for trace in wanted}
     times = _union([reading.seconds for reading in readings.values()])
     refuse_over(path, len(times), MAX_ROWS, "rows on all its clocks together")
     refuse_over(path, len(times) * len(wanted), MAX_CELLS, "cells")
@@ -142,7 +144,7 @@ def _interleave(
             columns.append(replace(column, cells=cells))
         elif may_be_channel(column.label, names) != "time":
             columns.append(_blank(column, len(times)))
-    return Sheet(path, columns, lines, row_word, own)
+    return Sheet(path, columns, lines, row_word, own, notes)
 
 
 def _kind_of_clock(path: Path, wanted: list[Trace]) -> Clock:
@@ -164,20 +166,15 @@ def _kind_of_clock(path: Path, wanted: list[Trace]) -> Clock:
     return replace(clocks[0], has_unit=any(clock.has_unit for clock in clocks))
 
 
-def _readings(path: Path, trace: Trace, row_word: str) -> _Readings:
+def _readings(path: Path, trace: Trace, row_word: str, notes: list[str]) -> _Readings:
     """The samples that have a time and a value. Slow channels may repeat one to fill rows."""
     assert trace.clock
     sheet = Sheet(path, [], _lines(trace), row_word)
     seconds, values = trace.clock.seconds, numbers(sheet, trace.column)
-    rows = np.flatnonzero(np.isfinite(seconds) & np.isfinite(values))
-    repeats = np.flatnonzero((np.diff(seconds[rows]) == 0) & (np.diff(values[rows]) == 0))
-    rows = np.delete(rows, repeats + 1)
-    steps = np.diff(seconds[rows])
-    if (wrong := np.flatnonzero(steps <= 0)).size:
-        problem = "time stands still; log it to the millisecond or finer"
-        if back := -steps[wrong[0]]:
-            problem = f"time runs backwards by {back:.4g} s; split the file there, or sort it"
-        raise sheet.error(problem, trace.column.label, rows[wrong[0] + 1])
+    seconds = np.where(np.isfinite(values), seconds, np.nan)
+    mended: list[str] = []
+    seconds, rows = forward(sheet, trace.column.label, seconds, [values], mended)
+    notes += [note for note in mended if note not in notes and not note.startswith("Repeated")]
     return _Readings(seconds[rows], values[rows], np.asarray(sheet.lines)[rows])
 
 
