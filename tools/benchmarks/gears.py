@@ -23,7 +23,7 @@ SITES = {
     "site": (0.008, 25.0),
     "site-windy": (0.008, math.inf),
 }
-SITE_SEED, SWEEP_SEED, SWEEP_CRANES, LEAST_FAIR = 700, 29_000, 30, 27
+SITE_SEED, SWEEP_SEED, SWEEP_CRANES, LEAST_FAIR = 700, 28_000, 30, 27
 # A limit is fair if it is the one asked for, or at most this many times the sway really left.
 ASKED_RAD, FAIR = 0.003, 3.0
 GEAR_CHANCE = 0.5

@@ -12,7 +12,7 @@ from stillhook import cache
 from stillhook.checking import findings as rules
 from stillhook.checking import readings
 from stillhook.checking.causes import gear_figures, of_gear, of_misfit
-from stillhook.checking.changing import of_changes
+from stillhook.checking.changing import POOR_FIT, of_changes
 from stillhook.checking.crane import of_drive
 from stillhook.checking.findings import Finding
 from stillhook.checking.held_out import prediction_errors
@@ -124,7 +124,7 @@ def _assess(losses: Losses, crane: CraneSection, reuse_model: bool, workers: Wor
     except ModelError as error:
         message, _, remedy = str(error).partition("; ")
         result.findings.append(Finding("fail", message, f"{remedy[:1].upper()}{remedy[1:]}."))
-    if look and result.verdict == "fail":
+    if look and (result.verdict == "fail" or result.overall.get("model_misfit", 0) > POOR_FIT):
         # Advice on clocks or on more runs cannot help where the crane itself has changed.
         causes = on_one_thread(lambda: list(of_changes(runs, *look[:2])), ())
         result.findings = causes or result.findings

@@ -10,6 +10,8 @@ from stillhook.run import TICK_S, Run
 from stillhook.world.learning.one_mode import fit_lean, levelled, stretch_of
 from stillhook.world.model.drive import Drive
 
+# Runs that pass are looked at too, if their model misses by this share of the sway.
+POOR_FIT = 0.08
 # A run is looked at in halves of at least this many periods.
 LEAST_PERIODS = 4
 PERIODS = np.geomspace(0.7, 1.4, 57)
@@ -22,7 +24,7 @@ DEGREES_RATIO = 5.0
 
 
 def of_changes(runs: Sequence[Run], drive: Drive, period_s: float) -> Iterator[Finding]:
-    """For runs that have failed. A finding here is the cause of those failures."""
+    """For runs that fail or fit poorly. A finding here is the cause of that."""
     runs = [run for run in runs if len(run) * TICK_S >= 2 * LEAST_PERIODS * period_s]
     changes = {run.name: found for run in runs if (found := _periods(run, drive, period_s))}
     if changes:

@@ -113,7 +113,7 @@ def check_drive(run: Run, signals: Mapping[str, Signal]) -> None:
         return
     rivals = [g for g, alike, _ in fits if 1 - alike <= 1.2 * (1 - likeness) + 0.002]
     if any(GAINS[0] < rival < GAINS[1] for rival in rivals):
-        _refuse_frozen_command(run, fitted, noise, velocity)
+        _refuse_frozen_command(run, [fitted, gain * travel], noise, velocity)
     elif _follows_but_for_an_offset(travel, run.slew):
         return
     elif likeness < 0.7:
@@ -191,11 +191,12 @@ def _refuse_stuck(signal: Signal, channel: str, velocity: Signal) -> None:
             )
 
 
-def _refuse_frozen_command(run: Run, expected: Array, noise: float, velocity: Signal) -> None:
+def _refuse_frozen_command(run: Run, fits: list[Array], noise: float, velocity: Signal) -> None:
+    """A fit with a long lag may start with a motion of its own, so no fit may explain the slew."""
     for first, last in _flat_stretches(run.time, run.velocity.round(9)):
         part = slice(first, last + 1)
-        allowed = 0.05 + 12 * noise + 0.5 * np.ptp(expected[part]) + np.abs(run.velocity).max()
-        if np.ptp(run.slew[part] - expected[part]) > allowed:
+        allowed = 0.05 + 12 * noise + np.abs(run.velocity).max()
+        if all(np.ptp(run.slew[part] - x[part]) > allowed + np.ptp(x[part]) / 2 for x in fits):
             raise velocity.error(
                 f"stuck from {first * TICK_S:.1f} s into {run.name}, while the boom does "
                 "something else; log the command that is sent, or cut this out"

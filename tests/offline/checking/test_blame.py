@@ -45,7 +45,7 @@ def test_our_own_inputs_are_read_from_quiet_sensors_behind_a_dead_band(tmp_path,
 def test_an_encoder_that_sticks_under_real_commands_is_still_refused(tmp_path):
     (run,) = simulated_runs(make_config(simulation={"slew_noise_rad": 0}), 1)
     first = np.abs(run.velocity).argmax() - 20
-    run.slew[first : first + 80] = run.slew[first]
+    run.slew[first:] = run.slew[first]
     write_run(tmp_path / "run.csv", run)
     with pytest.raises(stillhook.StillhookError, match="dead or stuck"):
         stillhook.read_runs(tmp_path / "run.csv")

@@ -89,6 +89,10 @@ def _values(line: str, separator: str) -> int:
 def _separator(lines: list[str]) -> str:
     """The one that yields numbers. Commas and spaces come last: they also occur inside cells."""
     sample = [line for line in lines[: 2 * HEAD_ROWS] if re.search(r"\d", line)][-40:]
+    sample = [
+        re.sub(r"(:\d\d);(\d{1,3}[,\t])", r"\1.\2", line) if line.count(";") == 1 else line
+        for line in sample
+    ]
     counts = {mark: sum(_values(line, mark) for line in sample) for mark in "\t;|, "}
     for mark in "\t;|":
         if counts[mark] > len(sample):
