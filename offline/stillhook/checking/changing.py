@@ -1,7 +1,6 @@
 """Tell a crane that changed within its runs from recordings that were read wrongly."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -52,10 +51,10 @@ def _periods(run: Run, drive: Drive, period_s: float) -> tuple[float, float] | N
     middle, stretch, periods = len(run) // 2, stretch_of(period_s), PERIODS * period_s
     fits = []
     for part in (slice(middle), slice(middle, None)):
-        half = replace(run, **{name: values[part] for name, values in run.channels.items()})
+        half = Run(run.name, *run.samples[part].T[:4])
         track = levelled(half, drive, period_s)
         fits.append([fit_lean(track, period, stretch)[1:] for period in periods])
-    misfits, unforced = np.moveaxis(fits, -1, 0)
+    misfits, unforced = np.moveaxis(np.array(fits), -1, 0)
     best = misfits.argmin(axis=1)
     first, second = periods[best].tolist()
     least = misfits.min(axis=1)

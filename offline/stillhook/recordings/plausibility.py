@@ -176,13 +176,13 @@ def _refuse_stuck(signal: Signal, channel: str, velocity: Signal) -> None:
             continue
         travel = np.ptp(np.cumsum(commands[:-1] * np.diff(velocity.time[a:b])))
         if channel == "slew":
-            stuck = travel > max(CLEAR_TRAVEL_RAD, 3 * min(count, CLEAR_TRAVEL_RAD))
+            stuck = bool(travel > max(CLEAR_TRAVEL_RAD, 3 * min(count, CLEAR_TRAVEL_RAD)))
         else:
             # A coarse sensor may miss a small swing, and radial sway is second order in speed.
             before = values[np.searchsorted(time, time[first] - STUCK_S) : first + 1]
             shaken = travel > CLEAR_TRAVEL_RAD and np.ptp(commands) > CLEAR_SPEED_CHANGE_RAD_S
             visible = count < (1e-4 if channel == "tangential" else 1e-12)
-            stuck = np.ptp(before) > max(20 * count, 1e-3) or (shaken and visible)
+            stuck = bool(np.ptp(before) > max(20 * count, 1e-3) or (shaken and visible))
         if stuck:
             raise signal.error(
                 f"the reading stays the same for {time[last] - time[first]:.1f} s while the crane "

@@ -78,7 +78,7 @@ class PlacePlanner:
             min(max(round(ticks), lengths.start), lengths.stop - 1),
             self._crane.slew.geared,
         )
-        shares = GEARED_RESIDUAL_SHARES if geared else (RESIDUAL_SHARE,)
+        shares: Sequence[float] = GEARED_RESIDUAL_SHARES if geared else (RESIDUAL_SHARE,)
         if geared and caution:
             # So tight a bound may have no move at all, and the search for one would be long.
             caution, shares = min(caution, GEARED_MOST_CAUTION), shares[:2]
