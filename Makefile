@@ -4,6 +4,7 @@ BIN := .venv/bin
 FLOORS := .venv-floors
 BOARD_STUBS := micropython-rp2-stubs>=1.26
 WASM := @micropython/micropython-webassembly-pyscript@1.27.0
+PAGE := tools/stillhook_tools/watching/page
 
 .PHONY: demo test quick lint floors bench bench-reference drift fuzz mutation
 
@@ -17,12 +18,13 @@ test: .venv/test.stamp .venv/wasm.stamp
 quick: .venv/test.stamp .venv/wasm.stamp
 	$(BIN)/pytest -q -n auto --dist worksteal -m 'not slow'
 
-lint: .venv/lint.stamp
+lint: .venv/lint.stamp .venv/tsc.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/mypy --config-file .ci/mypy-board.ini
 	$(BIN)/lint-imports
+	$(BIN)/node .venv/tsc/node_modules/typescript/bin/tsc --allowJs --checkJs --noEmit --strict --target es2022 --lib es2022,dom $(PAGE)/*.js
 
 # Exact pins, as a resolver that only prefers low versions would step over a floor that cannot hold.
 # A cache of its own makes the demo learn with these versions, and keeps that model from other runs.
@@ -63,6 +65,11 @@ $(BIN)/python:
 # The 32-bit interpreter. Node comes from PyPI with the test extra.
 .venv/wasm.stamp: | .venv/test.stamp
 	$(BIN)/npm install --silent --no-audit --no-package-lock --prefix .venv/wasm $(WASM)
+	touch $@
+
+# It checks the types of the live page's JavaScript.
+.venv/tsc.stamp: | .venv/lint.stamp
+	$(BIN)/npm install --silent --no-audit --no-package-lock --prefix .venv/tsc typescript@5
 	touch $@
 
 .venv/lint.stamp: pyproject.toml | $(BIN)/python

@@ -30,6 +30,7 @@ from benchmarks import (
     study,
     tuning,
     two_axes,
+    watching,
     working_day,
 )
 from benchmarks.common import ROOT, Page, Results, Skipped
@@ -76,6 +77,7 @@ LONG: dict[str, Callable[[], Results | Page]] = {
     "correction": correcting.measure,
     "site-moves": site_moves.measure,
     "day": working_day.measure,
+    "watch": watching.measure,
     "joystick": joystick.measure,
     "stops": stops.measure,
     "drift": controller.drift,

@@ -8,10 +8,12 @@ from .plots.tuning import plot_tuning
 from .proving import prove, prove_logs
 from .reporting import report
 from .virtual.crane import VirtualCrane
+from .watching import Watch
 
 __all__ = [
     "Crane",
     "VirtualCrane",
+    "Watch",
     "demo",
     "install",
     "plot_tuning",

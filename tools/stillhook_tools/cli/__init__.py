@@ -20,6 +20,7 @@ from stillhook_tools.cli import (
     report,
     tables,
     tune,
+    watch,
 )
 from stillhook_tools.cli.output import printable
 from stillhook_tools.cli.overview import Overview
@@ -42,6 +43,7 @@ app.add_typer(controller.app)
 app.add_typer(host.app)
 app.add_typer(jog.app)
 app.add_typer(prove.app)
+app.add_typer(watch.app)
 
 
 def _print_version(wanted: bool) -> None:

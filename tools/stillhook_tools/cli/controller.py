@@ -176,7 +176,7 @@ def home(
 def status(port: Port, baud: Baud = DEFAULT_BAUD, as_json: Json = False) -> None:
     """Show the controller's state, slew, sway and tables."""
     with stillhook_tools.Crane(port, baud) as crane:
-        show(crane.status(), as_json, lambda report: grid(list(report.items())))
+        show(crane.status(), as_json, _by_topic)
 
 
 @app.command()
@@ -238,6 +238,15 @@ def virtual_crane(
         except KeyboardInterrupt:
             if trace:
                 write_run(trace, crane.history())
+
+
+def _by_topic(report: dict[str, Any]) -> str:
+    from stillhook_tools.client.summary import by_topic, problems
+
+    parts = ["\n".join(problems(report)) or "Nothing is wrong."]
+    for topic, rows in by_topic(report).items():
+        parts.append(f"{topic}\n" + grid([(f"  {key}", value) for key, value in rows.items()]))
+    return "\n\n".join(parts)
 
 
 def _key(path: Path | None) -> bytes | None:

@@ -9,7 +9,7 @@ STAGES = {
     "Set up": ("demo", "init", "install", "run", "registers", "virtual-crane"),
     "Record the crane": ("excite", "record", "simulate", "merge", "check"),
     "Make a table": ("build", "inspect", "report", "export", "flash", "prove", "rollback"),
-    "Operate": ("home", "move", "jog", "calm", "stop", "status", "log", "reset"),
+    "Operate": ("home", "move", "jog", "calm", "stop", "status", "watch", "log", "reset"),
     "Research": ("predict", "tune", "compare"),
 }
 

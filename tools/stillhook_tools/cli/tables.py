@@ -26,6 +26,7 @@ from stillhook_tools.cli.options import (
 )
 from stillhook_tools.cli.output import grid, progress_bars, records, show
 from stillhook_tools.cli.prove import proof_text
+from stillhook_tools.cli.watch import watch_demo
 
 app = typer.Typer()
 
@@ -34,8 +35,14 @@ app = typer.Typer()
 def demo(
     out: Annotated[Path, typer.Option("--out", "-o", help="The folder to fill.")] = Path("demo"),
     as_json: Json = False,
+    watch: Annotated[
+        bool, typer.Option("--watch", help="Instead, drive a simulated tower from a live page.")
+    ] = False,
 ) -> None:
     """Run the whole chain on a simulated crane."""
+    if watch:
+        watch_demo()
+        return
     with progress_bars() as progress:
         result = stillhook_tools.demo(out, progress=progress)
     show(result, as_json, _demo_text)

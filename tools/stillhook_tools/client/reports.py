@@ -83,11 +83,11 @@ def fields(layout: str, names: str, answer: bytes) -> Fields:
 def refusal(payload: bytes) -> CraneError:
     name, _, detail = payload.decode(errors="replace").partition(": ")
     if detail == "trolley":
-        return CraneError(name, _of_trolley(name))
+        return CraneError(name, of_trolley(name))
     return CraneError(name, detail or CAUSES.get(name, "the controller refused"))
 
 
-def _of_trolley(cause: str) -> str:
+def of_trolley(cause: str) -> str:
     text = CAUSES.get(cause, "a fault").replace("the boom", "the trolley").replace("turns", "moves")
     text = text.replace("the drive", "the trolley's drive").replace("the brake's", "its brake's")
     text = text.replace("the slew", "the radius").replace("slew_noise_rad", "radius_noise_m")
@@ -99,7 +99,7 @@ def fault(raw: Fields, status: Report | None = None) -> CraneError:
     cause = name_of(protocol.CAUSES, raw["fault"])
     text = CAUSES.get(cause, "a fault")
     if status and status.get("fault_axis") == "trolley":
-        text = _of_trolley(cause)
+        text = of_trolley(cause)
     elif raw["fault"] == protocol.MISSED:
         slew, target = degrees(raw["slew"]), degrees(raw["target"])
         miss = abs(math.remainder(slew - target, 360))
