@@ -6,6 +6,7 @@ from urllib.parse import urlsplit
 
 import numpy as np
 from websockets.sync.client import connect
+from websockets.typing import Origin
 
 from benchmarks.closed_loop import built_table
 from benchmarks.common import Results
@@ -33,8 +34,8 @@ def measure() -> Results:
 def _frames_of_a_move(url: str) -> list[float]:
     """Hold the page's button, and note when each new frame of the moving crane arrives."""
     frames: dict[float, float] = {}
-    origin, end = f"http://{urlsplit(url).netloc}", time.monotonic() + MOVING_S
-    with connect(url.replace("http", "ws", 1) + "live", origin=origin, proxy=None) as page:  # type: ignore[arg-type]
+    origin, end = Origin(f"http://{urlsplit(url).netloc}"), time.monotonic() + MOVING_S
+    with connect(url.replace("http", "ws", 1) + "live", origin=origin, proxy=None) as page:
         while time.monotonic() < end:
             if "sent" in (frame := json.loads(page.recv())):
                 order = {"kind": "move", "degrees": 45, "radius_m": 25, "press": 1}

@@ -32,7 +32,7 @@ class Session(Crane):
         self._site, self._rope_m = site, rope_m
         self._hold: Hold | None = None
         self._looking = self._resets = False
-        self._looked = self._logged = 0.0
+        self._looked = self._followed = 0.0
         self._events: list[Report] = []
         try:
             self._look()
@@ -100,8 +100,8 @@ class Session(Crane):
         try:
             status = self.status()
             news = any(status[key] != before.get(key) for key in ("state", "moves"))
-            if news or self._looked - self._logged > LOG_S:
-                self._logged = self._looked
+            if news or self._looked - self._followed > LOG_S:
+                self._followed = self._looked
                 self._follow_log(status["uptime_s"], status["uptime_s"] < before.get("uptime_s", 0))
         finally:
             self._looking = False

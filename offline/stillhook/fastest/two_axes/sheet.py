@@ -1,14 +1,15 @@
 """The sheets of both axes for one rope: plan each knot from its neighbour, verify, and repair."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 from stillhook.config import Config
 from stillhook.fastest.search import Unreachable
-from stillhook.fastest.two_axes.search import AT_REST, PlacePlanner, Plan
+from stillhook.fastest.two_axes.search import AT_REST, GEARED_MOST_CAUTION, PlacePlanner, Plan
 from stillhook.parallel.workers import Workers
 from stillhook.run import TICK_S
 from stillhook.tables.counts import MICRO, micro
@@ -60,7 +61,9 @@ def plan_places(
                 replace(sheets[0], verified=worst_of(figures), envelope=crane.slew),
                 replace(sheets[1], envelope=crane.along),
             ]
-        knots = {knot for move in failed for knot in mesh.corners(move) if any(knot)}
+        cells = _stubborn(mesh, failed, caution) if crane.slew.geared else set()
+        halved = {move for move in figures if any(a < move[0] < b for a, b in cells)}
+        knots = {at for move in failed.keys() - halved for at in mesh.corners(move) if any(at)}
         caution.update(knots)
         repairs = [Repair(at, plans[at], caution[at], alone[at[0]]) for at in sorted(knots)]
         tasks = [
@@ -70,8 +73,21 @@ def plan_places(
         for repaired in workers.map("Repairing", _repair, tasks):
             plans |= repaired
         figures = {
-            move: each for move, each in figures.items() if knots.isdisjoint(mesh.corners(move))
+            move: each
+            for move, each in figures.items()
+            if move not in halved and knots.isdisjoint(mesh.corners(move))
         }
+        for low, high in sorted(cells):
+            slew = (low + high) // 2
+            alone[slew] = (plans[low, 0].ticks + plans[high, 0].ticks) // 2
+            between = [
+                (planner, (slew, way), plans[low, way], plans[high, way], alone[slew])
+                for way in mesh.rows
+            ]
+            for planned in workers.map("Adding moves", _plan_between, between):
+                plans |= planned
+            mesh = Mesh(sorted([*mesh.slews, slew]), mesh.ways)
+        figures = {move: figures[move] for move in mesh.trials() & figures.keys()}
     move, breach = next(iter(failed.items()))
     raise Unreachable(f"after {MAX_REPAIRS} repairs, {named(move)} {breach}", move[0], crane.slew)
 
@@ -90,6 +106,28 @@ def _evened(shortest: Mapping[int, int], speed: float, period_s: float) -> dict[
         )
         evened[slew] = round(max(least, *longer, *evened.values()))
     return evened
+
+
+def _stubborn(mesh: Mesh, failed: Iterable[Ways], caution: Counter[Ways]) -> set[tuple[int, int]]:
+    """The neighbouring slews between which a blend still fails after its corners' repairs.
+
+    More repairs would only make those corners unlike their other neighbours. A new knot between the
+    two halves what a blend has to bridge.
+    """
+    return {
+        (low, high)
+        for move in failed
+        if max(caution[knot] for knot in mesh.corners(move)) >= GEARED_MOST_CAUTION
+        for low, high in pairwise(mesh.slews)
+        if low < move[0] < high and low and high - low > mesh.slews[1]
+    }
+
+
+def _plan_between(
+    planner: PlacePlanner, knot: Ways, low: Plan, high: Plan, alone: int
+) -> dict[Ways, Plan]:
+    ticks = (low.ticks + high.ticks) // 2
+    return {knot: planner.forked().plan(knot, high, ticks, 0, ticks, alone)}
 
 
 def _knots(config: Config) -> list[int]:
