@@ -46,7 +46,8 @@ class Holds:
     """The one press that may move the crane. The threads of all pages share this."""
 
     def __init__(self) -> None:
-        self._lock, self._hold = threading.Lock(), None
+        self._lock = threading.Lock()
+        self._hold: Hold | None = None
         self._latest: dict[object, int] = {}
 
     def press(self, page: object, order: Order) -> str | None:
