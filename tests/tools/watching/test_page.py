@@ -15,7 +15,10 @@ from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
 import stillhook
+from stillhook.errors import CraneError
+from stillhook_shared import protocol
 from stillhook_tools import Crane, VirtualCrane, Watch
+from stillhook_tools.client.link import Link
 from stillhook_tools.watching import orders
 from tests.support import FIXTURES, wait_until, write_config
 from tests.tools.watching.browser import chromium
@@ -199,3 +202,36 @@ def test_status_puts_what_is_wrong_first_and_keeps_every_key(cli, site):
     text = cli("status", "--port", site.virtual.link)
     assert text.startswith("The fault emergency is latched")
     assert all(text.count(f"\n  {key} ") == 1 for key in site.crane.status())
+
+
+def test_a_move_is_stopped_though_the_boards_answers_are_lost(site, monkeypatch):
+    exchange, deaf = Link._exchange, set()
+
+    def lose_answers(link, *args):
+        answer = exchange(link, *args)
+        return None if deaf and link is not site.crane._link else answer
+
+    monkeypatch.setattr(Link, "_exchange", lose_answers)
+    with live(site.watch()) as page:
+        hold(page, kind="move", degrees=28, radius_m=1.0)
+        moving(site)
+        deaf.add(True)
+        page.send('{"kind": "release"}')
+        assert_stops(site)
+
+
+def test_a_start_that_the_board_puts_off_is_dropped_when_you_let_go(site, monkeypatch):
+    request, tries = Link.request, []
+
+    def put_off(link, kind, *args, **keys):
+        if kind & ~protocol.WITH_TROLLEY == protocol.MOVE:
+            tries.append(time.monotonic())
+            raise CraneError("watching", "the board is still watching the load")
+        return request(link, kind, *args, **keys)
+
+    monkeypatch.setattr(Link, "request", put_off)
+    with live(site.watch()) as page:
+        hold(page, kind="move", degrees=20)
+        wait_until(lambda: tries)
+        page.send('{"kind": "release"}')
+        wait_until(lambda: json.loads(page.recv())["sent"] > tries[-1] + 1)

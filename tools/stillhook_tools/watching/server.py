@@ -5,6 +5,7 @@ import logging
 import secrets
 import socket
 import threading
+import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from http import HTTPStatus
@@ -167,7 +168,9 @@ class Watch:
             while not session.ended.is_set():
                 with session.changed:
                     session.changed.wait(SILENCE_S)
-                    frame = session.frame | offers | {"notice": session.notice}
+                    frame = (
+                        session.frame | offers | {"notice": session.notice, "now": time.monotonic()}
+                    )
                 if frame["log"] is log:
                     del frame["log"]
                 log = frame.get("log", log)

@@ -4,17 +4,20 @@ import math
 import queue
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 
-from stillhook.errors import StillhookError
-from stillhook_tools.client.crane import POLL_S, Crane
+from stillhook.errors import CraneError, StillhookError
+from stillhook_tools.client.crane import POLL_S, QUICK_S, Crane
 from stillhook_tools.client.payloads import MAX_JOG_RAD_S, MAX_TROLLEY_M_S
 from stillhook_tools.client.reports import Fields, Report
 from stillhook_tools.client.summary import problems
-from stillhook_tools.watching.orders import Hold, Holds
+from stillhook_tools.watching.orders import SIGHT_S, Hold, Holds
 from stillhook_tools.watching.site import Site
 
 FRAME_S, LOG_S, KEPT_EVENTS = 0.04, 2.0, 200
+# A poll waits no longer than this for its answer, since a stop may be waiting behind it.
+PATIENCE_S = 1.0
 
 
 class Session(Crane):
@@ -31,7 +34,7 @@ class Session(Crane):
         self.notice: Report | None = None
         self._site, self._rope_m = site, rope_m
         self._hold: Hold | None = None
-        self._looking = self._resets = False
+        self._looking = self._resets = self._owes_stop = False
         self._looked = self._followed = 0.0
         self._events: list[Report] = []
         try:
@@ -47,19 +50,22 @@ class Session(Crane):
         """Until `ended` is set."""
         while not self.ended.wait(FRAME_S / 2):
             try:
+                self._obey_stop_requests()
                 self._poll()
                 if self._resets:
-                    self._resets, self.notice = False, None
+                    self.notice = None
                     self.reset()
                 elif hold := self.holds.take():
                     self._hold, self.notice = hold, None
                     self._carry_out(hold)
             except StillhookError as error:
+                if self._hold and getattr(error, "name", "") == "no_answer":
+                    self._stop_blindly()
                 let_go = self._hold and not self._hold.held
                 if not (let_go and getattr(error, "name", "") in ("stopped", "stale_ticket")):
                     self.say(str(error).replace("run stillhook reset", "reset"))
             finally:
-                self._hold = None
+                self._hold, self._resets = None, False
 
     def _carry_out(self, hold: Hold) -> None:
         order, rope_m = hold.order, self._rope_m
@@ -76,24 +82,52 @@ class Session(Crane):
             self._poll()
 
     def _poll(self) -> Fields:
-        """A stop comes after the poll, so it voids the ticket of a start that is on its way."""
-        raw = super()._poll()
         if self._looking:
-            return raw
-        hold = self._hold
-        let_go = hold is not None and (not hold.held or self.ended.is_set())
-        if let_go or time.monotonic() - self._looked >= FRAME_S:
+            return super()._poll()
+        self._obey_commands()
+        self._patience = PATIENCE_S
+        raw = super()._poll()
+        stops = self._owes_stop or self._let_go
+        if stops or time.monotonic() - self._looked >= FRAME_S:
             self._look()
+        # To let go must not stop the cab or the PLC, if they command or wait for their turn.
         status = self.frame["status"]
-        # To let go must not stop the cab or the PLC, if they have taken over.
-        if let_go and (status["source"] == "link" or status["state"] not in ("moving", "stopping")):
+        if stops and status["state"] == "moving" and status["source"] in ("link", None):
             self._ask_to_stop(False, self._patience)
-        while not self.commands.empty():
-            if (command := self.commands.get()) == "reset":
-                self._resets = True
-            else:
-                self._ask_to_stop(command == "stop_now", self._patience)
+        self._owes_stop = False
         return raw
+
+    @property
+    def _let_go(self) -> bool:
+        return self._hold is not None and (not self._hold.held or self.ended.is_set())
+
+    def _heed_stop_requests(self) -> None:
+        """This comes before each try at a start, which the board may put off for seconds."""
+        super()._heed_stop_requests()
+        self._poll()
+        if self._let_go:
+            raise CraneError("stopped", "let go before the motion began")
+
+    def _stop_blindly(self) -> None:
+        """A board whose answers are lost may still take the polls for a heartbeat."""
+        self._owes_stop = True
+        with suppress(CraneError):
+            self._ask_to_stop(False, QUICK_S)
+
+    def _obey_commands(self) -> None:
+        """A reset is never kept for later, as it could then clear a fault that nobody has seen."""
+        while not self.commands.empty():
+            if (command := self.commands.get()) != "reset":
+                try:
+                    self._ask_to_stop(command == "stop_now", PATIENCE_S)
+                except CraneError as error:
+                    if error.name == "no_answer":
+                        self.commands.put(command)
+                    raise
+            elif self._hold or time.monotonic() - self.frame["sent"] > SIGHT_S:
+                self.say("Nothing was reset. Wait for the crane to rest and the board to answer.")
+            else:
+                self._resets = True
 
     def _look(self) -> None:
         self._looking, self._looked, before = True, time.monotonic(), self.frame.get("status", {})

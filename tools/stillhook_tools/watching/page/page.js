@@ -6,6 +6,7 @@ import { Holder } from "./holding.js";
 /** @typedef {Record<string, any>} Report */
 
 const STALE_MS = 600;
+const DRIFT_MS = 0.05;
 const KEPT_SAMPLES = 72_000;
 const DEGREES = 180 / Math.PI;
 /** @type {Record<string, string>} */
@@ -22,6 +23,7 @@ let aim = null;
 /** @type {WebSocket} */
 let socket;
 let heardAt = -Infinity;
+let leastLag = Infinity;
 let shown = 0;
 let aims = 0;
 const holder = new Holder(send);
@@ -29,13 +31,16 @@ const holder = new Holder(send);
 /** @param {Report} order */
 function send(order) {
   if (socket.readyState === WebSocket.OPEN) socket.send(JSON.stringify({ ...order, seen: shown }));
+  else if (order.kind.startsWith("stop")) {
+    fill(byId("problems"), "li", ["The stop was not sent. Use the crane's own controls."]);
+  }
 }
 
 function connect() {
   socket = new WebSocket(new URL("live", location.href).href.replace(/^http/, "ws"));
   socket.onmessage = (event) => take(JSON.parse(event.data));
   socket.onclose = () => {
-    heardAt = -Infinity;
+    [heardAt, leastLag] = [-Infinity, Infinity];
     watchAge();
     setTimeout(connect, 1000);
   };
@@ -58,7 +63,9 @@ function take(message) {
   fill(byId("problems"), "li", [...message.problems, ...noticeOf(message)]);
   if (message.sent === frame?.sent) return;
   if (!frame) requestAnimationFrame(draw);
-  [frame, heardAt] = [message, performance.now()];
+  // The two clocks differ by the least lag so far. That may creep up, since clocks drift.
+  leastLag = Math.min(leastLag + DRIFT_MS, performance.now() - 1000 * message.now);
+  [frame, heardAt] = [message, 1000 * message.sent + leastLag];
   seen.push(sample(message));
   if (seen.length > KEPT_SAMPLES) seen.splice(0, KEPT_SAMPLES / 60);
   watchAge();
