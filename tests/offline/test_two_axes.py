@@ -1,6 +1,7 @@
 """From recordings of slew and trolley to a table, judged on simulated cranes."""
 
 import shutil
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -9,7 +10,9 @@ import stillhook
 from benchmarks import two_axes
 from benchmarks.board import wired
 from stillhook.errors import StillhookError
+from stillhook.fastest.two_axes.sheet import _stubborn
 from stillhook.simulation.trials import judge_run, try_place
+from stillhook.tables.places import Mesh
 from stillhook.tables.reading import StoredTable
 from stillhook_tools.board.settings import board_settings
 from tests.edge.wirings import TWO_AXES
@@ -142,3 +145,9 @@ def test_install_does_the_arithmetic_of_a_shared_line(both, own, words):
             board_settings(config)
     else:
         assert board_settings(config)["trolley"]["modbus"]["unit"] == 2
+
+
+def test_only_a_blend_that_outlasts_two_repairs_gets_a_new_knot():
+    mesh, failed = Mesh([0, 100, 400, 800], [0, 600]), [(600, 0), (400, 300), (50, 0)]
+    assert not _stubborn(mesh, failed, Counter({(400, 0): 1}))
+    assert _stubborn(mesh, failed, Counter({(400, 0): 2, (100, 0): 2})) == {(400, 800)}

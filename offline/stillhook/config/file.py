@@ -52,6 +52,11 @@ def template() -> str:
 def _parse(path: Path) -> dict[str, Any]:
     data = read_bytes(path, MAX_CONFIG_BYTES, ConfigError)
     text = decode(data)
+    if "\0" in text:
+        raise ConfigError(
+            f"{path} is not a text file, so it is no configuration; name {CONFIG_NAME} here. "
+            "Where a command takes a table too, the table comes second"
+        )
     try:
         content = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

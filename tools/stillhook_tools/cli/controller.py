@@ -1,5 +1,6 @@
 """Commands that talk to a controller."""
 
+import math
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -75,6 +76,7 @@ def rollback(port: Port, baud: Baud = DEFAULT_BAUD, as_json: Json = False) -> No
 def move(
     port: Port,
     target: Annotated[float | None, angle_option("--to", "Where the move ends")] = None,
+    by: Annotated[float | None, angle_option("--by", "How far to slew from here")] = None,
     radius: ToRadius = None,
     rope: Rope = None,
     way: Way = WayRound.SHORTER,
@@ -86,11 +88,15 @@ def move(
     With --radius, the trolley moves too. During another move from the link, this gives that move a
     new target.
     """
-    if target is None and radius is None:
-        raise typer.BadParameter("give the target with --to, or with --radius, or both")
+    if target is None and by is None and radius is None:
+        raise typer.BadParameter("give the target with --to or --by, or with --radius, or both")
+    if by is not None and (target is not None or way != WayRound.SHORTER):
+        raise typer.BadParameter("--by gives both the target and the way; leave out --to and --way")
     interrupt_on_signals()
     with stillhook_tools.Crane(port, baud) as crane:
-        _warn_of_table(crane.status())
+        _warn_of_table(status := crane.status())
+        if by is not None:
+            target, way = _further(status, by)
         try:
             show(crane.move(target, rope_m=rope, way=way, radius_m=radius), as_json, _arrived)
         except KeyboardInterrupt:
@@ -251,6 +257,22 @@ def _by_topic(report: dict[str, Any]) -> str:
 
 def _key(path: Path | None) -> bytes | None:
     return stillhook_tools.read_key(path) if path else None
+
+
+def _further(status: dict[str, Any], by: float) -> tuple[float, WayRound]:
+    """The target that lies so far from where the boom stands, and the way to it."""
+    if not status["at_rest"] or status["slew_deg"] is None:
+        raise CraneError(
+            "not_at_rest", "--by needs a crane at rest at a known slew; wait, or home it"
+        )
+    target = math.radians(status["slew_deg"]) + by
+    if not status.get("endless"):
+        return target, WayRound.SHORTER
+    if abs(by) >= math.tau:
+        raise CraneError("outside_table", "a move is less than a full turn; give a smaller --by")
+    way = WayRound.FORWARD if by > 0 else WayRound.BACKWARD
+    # Only the shorter way is safe for a tiny move, which the encoder's noise could make a turn.
+    return math.remainder(target, math.tau), way if abs(by) > math.pi / 2 else WayRound.SHORTER
 
 
 def _arrived(report: dict[str, Any]) -> str:

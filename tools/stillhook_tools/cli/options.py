@@ -46,7 +46,10 @@ Scheduler = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Use this Dask cluster in place of local processes."),
 ]
-Port = Annotated[str, typer.Option(help="A serial device, or a pyserial URL.")]
+PORT_VARIABLE = "STILLHOOK_PORT"
+Port = Annotated[
+    str, typer.Option(envvar=PORT_VARIABLE, help="A serial device, or a pyserial URL.")
+]
 Baud = Annotated[int, typer.Option(min=1200, help="Of the serial link.")]
 Yes = Annotated[bool, typer.Option("--yes", help="Do not ask before each run.")]
 Rope = Annotated[float | None, typer.Option(metavar="METRES", help="The rope's length.")]

@@ -1,5 +1,6 @@
 """The command that proves a table on the crane."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,7 +9,7 @@ import typer
 import stillhook
 import stillhook_tools
 from stillhook_tools.cli.attending import attended
-from stillhook_tools.cli.options import Baud, ConfigPath, Json, Rope, TablePath, Yes
+from stillhook_tools.cli.options import PORT_VARIABLE, Baud, ConfigPath, Json, Rope, TablePath, Yes
 from stillhook_tools.cli.output import grid, show
 from stillhook_tools.client.link import DEFAULT_BAUD
 
@@ -44,6 +45,8 @@ def prove(
     as_json: Json = False,
 ) -> None:
     """Play a few moves and hold them against the table's promise. Exits with 1 on a breach."""
+    if not logs:
+        port = port or os.environ.get(PORT_VARIABLE)
     if bool(logs) == bool(port):
         raise typer.BadParameter("give either --port, or the logs of an earlier proof")
     loaded = stillhook.load_config(config)
