@@ -32,8 +32,8 @@ class Drive(Inverter):
     `words` holds each control word with its time, and `starts` the reference at each start.
     """
 
-    def __init__(self, clock):
-        super().__init__(clock)
+    def __init__(self, clock, first=False):
+        super().__init__(clock, first)
         self.words, self.starts = [], []
         self.torque_off = self.tripped = False
         self.lose_supply()
