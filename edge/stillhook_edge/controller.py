@@ -155,9 +155,7 @@ class Controller(Lane):
         """
         self.load.expect(period_ms)
         if self.load.watching and motion is not jog:
-            raise Refusal(
-                "watching", "the board has yet to see half a swing of the load; ask again"
-            )
+            raise Refusal("watching", "the board needs to see half a swing; ask again")
         self.open(motion, jog, limits, period_ms, target, minds)
         self._begin(event, owner, protocol.NONE)
 
@@ -303,5 +301,5 @@ class Controller(Lane):
 
     def _enter(self, state: int) -> None:
         if state != self.state and state not in TRANSITIONS[self.state]:
-            raise RuntimeError("no way from state %d to %d" % (self.state, state))
+            raise RuntimeError("state %d to %d" % (self.state, state))
         self.state = state

@@ -119,7 +119,7 @@ class FastestPlanner:
 
         similar = None if like is None or not len(like) else like.astype(float)
 
-        def attempt(ticks: int, hope: Program | None) -> Program | None:
+        def attempt(ticks: int, hope: "Program | None") -> "Program | None":
             nonlocal similar
             similar = hope.counts if hope else similar
             program = self._program(total, ticks, bounds)

@@ -147,6 +147,8 @@ def position(trace):
         sound = (sound + 1) * (tick.world.encoder == "sound" and tick.shown.has_slew)
         error = abs(math.remainder(tick.shown.slew - tick.slew, math.tau))
         late = 3 * max(abs(each.driven) for each in trace.between(at - 3, at)) / SECOND
+        # Wind can turn the boom while the drive is asked for nothing.
+        late = max(late, abs(tick.slew - trace.ticks[max(at - 3, 0)].slew))
         if sound > SECOND and error > 0.01 + late and _is_true(trace, at):
             yield at, f"the slew is reported {error:.4f} rad off"
 

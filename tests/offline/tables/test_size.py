@@ -23,8 +23,9 @@ def test_the_range_of_ropes_that_is_offered_fits(monkeypatch, share):
     assert 0.7 * size.FITTING_BYTES < len(offered) <= size.FITTING_BYTES
 
 
-def test_the_runtime_fits_the_room_that_is_left_for_it(tmp_path):
+@pytest.mark.parametrize("trolley", [False, True])
+def test_the_runtime_fits_the_room_that_is_left_for_it(tmp_path, trolley):
     """In blocks of 4096 bytes: one or more per file, two per folder, two receipts, and ten more."""
-    compile_into(tmp_path, trolley=False)
+    compile_into(tmp_path, trolley=trolley, behind_plc=False)
     blocks = [2 if p.is_dir() else p.stat().st_size // 4096 + 1 for p in tmp_path.rglob("*")]
-    assert 4096 * (sum(blocks) + 2 + 10) <= size.RUNTIME_BYTES
+    assert 4096 * (sum(blocks) + 2 + 10) <= size.RUNTIME_BYTES + size.TROLLEY_BYTES * trolley

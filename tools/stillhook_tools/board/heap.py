@@ -12,7 +12,7 @@ WORKING_BYTES = 20_000
 
 _EVERY_BOARD_BYTES = 122_600
 _MODBUS_DRIVE_BYTES = 10_000
-_CORRECTIONS_BYTES = 8700
+_CORRECTIONS_BYTES = 9200
 _BRAKE_BITS_BYTES = 2000
 # MicroPython keeps names in pools, each twice as large as the last. A large wiring needs one more.
 _LARGE_BYTES, _POOL_BYTES = 189_000, 9000
@@ -33,7 +33,7 @@ _BYTES_BY_SECTION = {
 }
 # A trolley with its drive, and what it adds to each of the slew's features.
 _TROLLEY_BYTES, _RADIUS_BYTES = 20_000, 6000
-_TROLLEY_BYTES_BY_KEY = {"correct_sway": 6700, "plc": 2000, "keep_out": 3500}
+_TROLLEY_BYTES_BY_KEY = {"correct_sway": 6700, "plc": 2500, "keep_out": 3500}
 
 
 def needed_bytes(own: ControllerSection) -> int:
