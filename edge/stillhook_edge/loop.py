@@ -71,7 +71,7 @@ class Loop:
             health.keep_room(True)
         self._server.tick()
         self.dispatcher.tick(late)
-        self._ticked = not controller.in_motion
+        self._ticked = controller.state != protocol.MOVING and not controller.in_motion
         if self._ticked or late <= controller.settings.late_tick_ms:
             self._watchdog.feed()
         if health.has_room and not gate.is_open:

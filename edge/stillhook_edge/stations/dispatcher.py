@@ -59,7 +59,8 @@ class Dispatcher:
         """What the authority says to this request now. Nothing is changed or allocated."""
         controller, jog, changes = self.controller, self.controller.jog, authority.FIXED
         if jog:
-            aims = jog.has_sheet and controller.redirects and not controller.recording
+            records = controller.motion is controller.recorder and controller.recording
+            aims = jog.has_sheet and controller.redirects and not records
             changes = authority.TO_ANY if aims else authority.TO_JOG
         owner = controller.owner if controller.driven else protocol.NOBODY
         return authority.decide(
@@ -115,14 +116,16 @@ class Dispatcher:
     def _phase(self, source: int) -> int:
         controller = self.controller
         gate, state = controller.slew.gate, controller.state
-        if controller.in_motion:
+        # A takeover is the slowest tick, so the plain comparisons spare it some calls.
+        if state == protocol.MOVING or controller.in_motion:
             if gate.fault:
                 return authority.TRIPPED
             if gate.halting or not gate.is_open:
                 return authority.HALTING
             if state != protocol.MOVING:
                 return authority.STOPPING
-            return authority.RECORDING if controller.recording else authority.RUNNING
+            records = controller.motion is controller.recorder
+            return authority.RECORDING if records else authority.RUNNING
         if self.preparing and self.preparing != source:
             return authority.PREPARING
         # Only the link works on tables, so to all others a fault is what matters first.
