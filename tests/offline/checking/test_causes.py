@@ -53,7 +53,7 @@ def test_each_flaw_is_named_and_no_other(tmp_path, causes):
     result = stillhook.check(site(tmp_path, simulation))
     assert named(result) == set(causes)
     remedies = " ".join(finding["remedy"] for finding in result["findings"])
-    assert ("can also hide play" in remedies) == ("wind" in causes)
+    assert ("can also hide a small play" in remedies) == ("wind" in causes)
 
 
 @pytest.mark.parametrize("at_motor", [False, True])
