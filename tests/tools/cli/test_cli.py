@@ -77,4 +77,4 @@ def test_help_lists_every_command_once_whole_and_in_the_order_of_commissioning(c
     path = ["init", "install", "excite", "record", "check", "build", "report", "flash", "move"]
     assert [name for name in listed if name in path] == path
     for command in commands.values():
-        assert command.help.split(". ")[0] in " ".join(text.split())
+        assert re.split(r"\.\s", command.help)[0] in " ".join(text.split())
