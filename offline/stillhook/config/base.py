@@ -1,5 +1,6 @@
 """What every section of `crane.toml` has in common."""
 
+import unicodedata
 from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict, Field, SerializerFunctionWrapHandler, model_serializer
@@ -24,3 +25,11 @@ class Section(BaseModel):
         optional = keys[keys.index(self.OPTIONAL_FROM) :] if self.OPTIONAL_FROM else []
         unused = [k for k in optional if getattr(self, k) in (fields[k].default, [])]
         return {key: value for key, value in dump(self).items() if key not in unused}
+
+
+def printable_name(name: str, most_bytes: int) -> str:
+    """For a name that a board stores and repeats in its answers."""
+    has_controls = any(unicodedata.category(letter) in ("Cc", "Zl", "Zp") for letter in name)
+    if not name.strip() or has_controls or len(name.encode()) > most_bytes:
+        raise ValueError(f"must be printable text of 1 to {most_bytes} bytes")
+    return name

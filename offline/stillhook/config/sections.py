@@ -1,7 +1,6 @@
 """The keys of `crane.toml`, their defaults and their valid ranges."""
 
 import math
-import unicodedata
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -12,7 +11,7 @@ from pydantic import (
     model_validator,
 )
 
-from stillhook.config.base import NonNegative, Positive, Section
+from stillhook.config.base import NonNegative, Positive, Section, printable_name
 from stillhook.config.cases import Case
 from stillhook.config.controller import ControllerSection
 from stillhook.config.trolley import TrolleySection
@@ -53,10 +52,7 @@ class CraneSection(Section):
     @field_validator("name")
     @classmethod
     def _fits_a_board(cls, name: str) -> str:
-        has_controls = any(unicodedata.category(letter) in ("Cc", "Zl", "Zp") for letter in name)
-        if not name.strip() or has_controls or len(name.encode()) > MAX_NAME_BYTES:
-            raise ValueError(f"must be printable text of 1 to {MAX_NAME_BYTES} bytes")
-        return name
+        return printable_name(name, MAX_NAME_BYTES)
 
 
 class RopeGroup(Section):

@@ -4,12 +4,11 @@ A section that the slewing axis has too is written with the same keys, but in me
 """
 
 import math
-import unicodedata
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from stillhook.config.base import Positive, Section
+from stillhook.config.base import Positive, Section, printable_name
 from stillhook.config.wiring import (
     BrakeSection,
     Degrees,
@@ -106,10 +105,7 @@ class ZoneSection(Section):
     @field_validator("name")
     @classmethod
     def _fits_a_refusal(cls, name: str) -> str:
-        has_controls = any(unicodedata.category(letter) in ("Cc", "Zl", "Zp") for letter in name)
-        if not name.strip() or has_controls or len(name.encode()) > MAX_NAME_BYTES:
-            raise ValueError(f"must be printable text of 1 to {MAX_NAME_BYTES} bytes")
-        return name
+        return printable_name(name, MAX_NAME_BYTES)
 
     @model_validator(mode="after")
     def _has_an_area(self) -> Self:
